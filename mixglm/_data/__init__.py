@@ -1,0 +1,1 @@
+"""Training rows in the form that the fitting code works on."""

@@ -1,0 +1,102 @@
+"""Quadratic losses packed as flat vectors, so that those of sets of rows simply add up.
+
+A block holds ``c``, ``b`` and the lower triangle of ``G`` in
+``loss(coef) = c - b @ coef + coef @ G @ coef / 2``.
+"""
+
+import numpy as np
+from numba import njit
+
+from mixglm._typing import Floats, Indices
+
+
+def block_size(n_terms: int) -> int:
+    return (n_terms + 1) * (n_terms + 2) // 2
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def accumulate(
+    matrix: Floats,
+    rows: Indices,
+    cells: Indices,
+    weight: Floats,
+    eta: Floats,
+    loss: Floats,
+    descent: Floats,
+    curvature: Floats,
+    blocks: Floats,
+) -> None:
+    """Add each row's second-order expansion about eta to the block of its cell."""
+    # Unsigned indices spare numba its check for negative ones, which would dominate this loop.
+    n_terms, one = np.uintp(matrix.shape[1]), np.uintp(1)
+    for i in range(len(rows)):
+        row, cell = np.uintp(rows[i]), np.uintp(cells[i])
+        bend = weight[i] * curvature[i]
+        pull = weight[i] * descent[i] + bend * eta[i]
+        blocks[cell, 0] += weight[i] * loss[i] + (pull - 0.5 * bend * eta[i]) * eta[i]
+        at = n_terms + one
+        for j in range(n_terms):
+            value = matrix[row, j]
+            blocks[cell, j + one] += pull * value
+            value *= bend
+            for other in range(j + one):
+                blocks[cell, at + other] += value * matrix[row, other]
+            at += j + one
+
+
+@njit(cache=True, nogil=True)
+def unpack(block: Floats, n_terms: int) -> tuple[Floats, Floats]:
+    """Return G and b."""
+    gram = np.empty((n_terms, n_terms))
+    at = n_terms + 1
+    for j in range(n_terms):
+        for other in range(j + 1):
+            gram[j, other] = gram[other, j] = block[at]
+            at += 1
+    return gram, block[1 : n_terms + 1].copy()
+
+
+@njit(cache=True, nogil=True)
+def monomials(coef: Floats) -> Floats:
+    """Return the vector whose product with a block is the block's loss at coef."""
+    n_terms = len(coef)
+    terms = np.empty((n_terms + 1) * (n_terms + 2) // 2)
+    terms[0] = 1.0
+    at = n_terms + 1
+    for j in range(n_terms):
+        terms[j + 1] = -coef[j]
+        for other in range(j + 1):
+            terms[at] = coef[j] * coef[other]
+            at += 1
+        terms[at - 1] *= 0.5
+    return terms
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def evaluate(blocks: Floats, coef: Floats) -> Floats:
+    """Return the loss of each block at coef."""
+    terms = monomials(coef)
+    losses = np.empty(len(blocks))
+    for i in range(len(blocks)):
+        total = 0.0
+        for at in range(len(terms)):
+            total += blocks[i, at] * terms[at]
+        losses[i] = total
+    return losses
+
+
+@njit(cache=True, nogil=True)
+def descents(blocks: Floats, coef: Floats) -> Floats:
+    """Return minus the gradient of each block's loss at coef."""
+    n_terms = len(coef)
+    result = np.empty((len(blocks), n_terms))
+    for i in range(len(blocks)):
+        at = n_terms + 1
+        for j in range(n_terms):
+            result[i, j] = blocks[i, j + 1]
+            for other in range(j + 1):
+                result[i, j] -= blocks[i, at] * coef[other]
+                if other != j:
+                    result[i, other] -= blocks[i, at] * coef[j]
+                at += 1
+    return result

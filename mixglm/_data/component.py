@@ -1,0 +1,85 @@
+"""The weighted rows that one component is fitted to, and their cross-validation folds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mixglm._data.design import chunks
+from mixglm._data.sample import Sample
+from mixglm._typing import Floats, Indices
+
+NEGLIGIBLE = 1e-9  # a unit less likely than this to belong is left out of a component's fit
+
+
+@dataclass(frozen=True)
+class Folds:
+    """Pieces of rows: a row of weight w is dealt among the folds as w separate rows would be."""
+
+    rows: Indices
+    fold: Indices
+    weight: Floats
+    n_folds: int
+
+    @classmethod
+    def deal(cls, sample: Sample, n_folds: int, rng: np.random.Generator) -> "Folds":
+        weight = sample.weight * sample.copies[sample.unit]
+        light, heavy = np.flatnonzero(weight < 1.5), np.flatnonzero(weight >= 1.5)
+        tickets = np.rint(weight[heavy]).astype(np.int64)
+        counts = rng.multinomial(tickets, np.full(n_folds, 1 / n_folds))
+        piece, fold = np.nonzero(counts)
+        return cls(
+            rows=np.r_[light, heavy[piece]],
+            fold=np.r_[rng.permutation(len(light)) % n_folds, fold],
+            weight=np.r_[weight[light], counts[piece, fold] * (weight[heavy] / tickets)[piece]],
+            n_folds=n_folds,
+        )
+
+
+@dataclass(frozen=True)
+class Component:
+    """Rows of a sample, weighted by their unit's probability of belonging to a component."""
+
+    sample: Sample
+    rows: Indices
+    weight: Floats
+    fold: Indices | None = None
+    n_folds: int = 1
+
+    @classmethod
+    def of(cls, sample: Sample, membership: Floats, folds: Folds | None = None) -> "Component":
+        belongs = membership > NEGLIGIBLE
+        if folds is None:
+            rows = sample.rows_of(belongs)
+            weight = (membership * sample.copies)[sample.unit[rows]]
+            weight *= sample.weight[rows]
+            return cls(sample, rows, weight)
+        kept = belongs[sample.unit[folds.rows]]
+        rows = folds.rows[kept]
+        weight = folds.weight[kept] * membership[sample.unit[rows]]
+        return cls(sample, rows, weight, folds.fold[kept], folds.n_folds)
+
+    @property
+    def size(self) -> float:
+        return float(self.weight.sum())
+
+    @property
+    def fold_sizes(self) -> Floats:
+        if self.fold is None:
+            return np.array([self.size])
+        return np.bincount(self.fold, self.weight, self.n_folds)
+
+    def loss(self, coef: Floats) -> float:
+        return sum(
+            float(np.sum(self.weight[part] * self.sample.row_losses(coef, self.rows[part])))
+            for part in chunks(len(self.rows))
+        )
+
+    def flat(self) -> Floats:
+        """Return coefficients with no slopes and about the best intercept."""
+        y, exposure = self.sample.responses(self.rows)
+        mean_exposure = 1.0 if exposure is None else np.average(exposure, weights=self.weight)
+        coef = np.zeros(self.sample.n_terms)
+        coef[0] = self.sample.family.rough_intercept(
+            float(np.average(y, weights=self.weight)), float(mean_exposure)
+        )
+        return coef

@@ -1,0 +1,77 @@
+"""The standardised design matrix, and the way back to the units of X."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+from scipy import sparse
+
+from mixglm._typing import Floats, Indices, Matrix
+
+CHUNK = 16_384  # rows handled at once: temporaries stay small and in the processor's cache
+_CONSTANT_SPREAD = 1e-13  # relative to the mean: what rounding alone can produce
+
+
+def chunks(n_rows: int) -> list[slice]:
+    return [slice(start, min(start + CHUNK, n_rows)) for start in range(0, n_rows, CHUNK)]
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """Maps a column x to ``(x - centre) * factor``; a constant column has factor 0."""
+
+    centre: Floats
+    factor: Floats
+
+    @classmethod
+    def of(cls, X: Matrix, weight: Floats | None) -> "Scaling":
+        if sparse.issparse(X):
+            share = np.ones(X.shape[0]) if weight is None else weight
+            share = share / share.sum()
+            mean, square = X.T @ share, X.multiply(X).T @ share
+            spread = np.sqrt(np.where(square - mean**2 > 1e-12 * square, square - mean**2, 0))
+            centre = np.zeros_like(mean)  # centring would fill the matrix
+        else:
+            moments = np.array([_mean_and_spread(column, weight) for column in X.T]).reshape(-1, 2)
+            centre = mean = moments[:, 0]
+            spread = moments[:, 1]
+        varies = spread > _CONSTANT_SPREAD * np.abs(mean)
+        return cls(centre, np.divide(1.0, spread, out=np.zeros_like(spread), where=varies))
+
+    def design(self, X: Matrix, rows: Indices) -> Matrix:
+        """Return the given rows, standardised, after a column of ones."""
+        if sparse.issparse(X):
+            scaled = sparse.csr_matrix(X)[rows] @ sparse.diags(self.factor)
+            return sparse.hstack([np.ones((len(rows), 1)), scaled], format="csr")
+        matrix = np.ones((len(rows), X.shape[1] + 1))
+        for part in chunks(len(rows)):
+            matrix[part, 1:] = (X[rows[part]] - self.centre) * self.factor
+        return matrix
+
+    def restore(self, coef: Floats) -> tuple[Floats, Floats]:
+        """Return the intercepts and slopes, in the units of X, of standardised coefficients."""
+        slopes = coef[:, 1:] * self.factor + 0.0  # adding zero clears the sign of -0.0
+        return coef[:, 0] - slopes @ self.centre, slopes
+
+
+def _mean_and_spread(column: Floats, weight: Floats | None) -> tuple[float, float]:
+    mean = float(np.average(column, weights=weight))
+    return mean, float(np.sqrt(np.average((column - mean) ** 2, weights=weight)))
+
+
+def linear_predictor(matrix: Matrix, coef: Floats, rows: Indices) -> Floats:
+    """Return ``matrix[rows] @ coef``, to the same last bit whatever threads BLAS has."""
+    if isinstance(matrix, np.ndarray):
+        return _dense_product(matrix, coef, rows)
+    return matrix[rows] @ coef
+
+
+@njit(cache=True, nogil=True)
+def _dense_product(matrix: Floats, coef: Floats, rows: Indices) -> Floats:
+    eta = np.empty(len(rows))
+    for i in range(len(rows)):
+        row, total = np.uintp(rows[i]), 0.0
+        for j in range(matrix.shape[1]):
+            total += matrix[row, j] * coef[j]
+        eta[i] = total
+    return eta

@@ -1,0 +1,38 @@
+"""Choose the fastest EM whose memory stays in proportion to the design matrix."""
+
+import numpy as np
+
+from mixglm._data.blocks import block_size
+from mixglm._data.sample import Sample
+from mixglm._em.on_blocks import BlockEM
+from mixglm._em.on_rows import ExpandingEM, ExtrapolatingEM
+from mixglm._em.state import Problem
+from mixglm._solvers.quadratic import GramQuadratic
+
+EM = BlockEM | ExpandingEM | ExtrapolatingEM
+
+_ALWAYS_AFFORDABLE = 2**20  # numbers, which is 8 MiB
+_MIN_UNITS = 500
+
+
+def affordable_units(sample: Sample, n_terms: int, n_components: int) -> int:
+    """Return how many units can have their blocks kept."""
+    sets = 1 if sample.family.is_quadratic else n_components
+    budget = max(len(sample.y) * n_terms, _ALWAYS_AFFORDABLE)
+    return max(budget // (sets * block_size(n_terms)), _MIN_UNITS)
+
+
+def block_engine(problem: Problem) -> BlockEM | ExpandingEM:
+    sample = problem.sample
+    if not sample.family.is_quadratic:
+        return ExpandingEM(problem)
+    everyone = np.ones(sample.n_units, dtype=bool)
+    return BlockEM(problem, sample.unit_blocks(np.zeros(sample.n_terms), everyone)[None])
+
+
+def best_engine(problem: Problem, n_components: int) -> EM:
+    sample = problem.sample
+    fits = sample.n_units <= affordable_units(sample, sample.n_terms, n_components)
+    if fits and problem.newton.quadratic is GramQuadratic:
+        return block_engine(problem)
+    return ExtrapolatingEM(problem)

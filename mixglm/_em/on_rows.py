@@ -1,0 +1,127 @@
+"""EM on the exact likelihood, with two ways to cut its number of passes over the rows."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+
+import numpy as np
+
+from mixglm._data.component import NEGLIGIBLE, Component
+from mixglm._em.on_blocks import BlockEM
+from mixglm._em.state import MIN_WEIGHT, Mixture, Problem, posteriors, unit_log_densities
+from mixglm._typing import Floats
+
+
+class RowEM(ABC):
+    """Plain EM steps, and the loop that repeats a subclass's longer stride."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.sample = problem.sample
+
+    def run(self, start: Mixture, max_iter: int, tol: float) -> Mixture:
+        mixture = self._step(start, is_first=True)
+        for n_iter in range(2, max_iter + 1):
+            before = mixture.objective
+            mixture = self._stride(mixture, tol)
+            if abs(mixture.objective - before) < tol + 1e-13 * abs(before):
+                return mixture.finished(n_iter, True)
+        return mixture.finished(max_iter, False)
+
+    @abstractmethod
+    def _stride(self, mixture: Mixture, tol: float) -> Mixture:
+        """Return a mixture at least as good."""
+
+    def evaluate(self, mixture: Mixture) -> Mixture:
+        """Return the mixture with the exact posteriors and likelihood of its parameters."""
+        losses = np.empty((mixture.n_components, self.sample.n_units))
+        for k, coef in enumerate(mixture.coef):
+            losses[k] = self.sample.unit_losses(coef)
+        log_densities = unit_log_densities(self.sample, losses, mixture.scale)
+        membership, by_unit = posteriors(log_densities, mixture.weights)
+        total = float(np.sum(by_unit * self.sample.copies)) + self.sample.constant
+        return replace(mixture, membership=membership, log_likelihood=total)
+
+    def _step(self, mixture: Mixture, is_first: bool = False) -> Mixture:
+        """Make one M-step and one E-step. A first step may be handed poor coefficients."""
+        coef, scale = mixture.coef.copy(), mixture.scale.copy()
+        family = self.sample.family
+        for k, membership in enumerate(mixture.membership):
+            component = Component.of(self.sample, membership)
+            if not len(component.rows):
+                continue
+            if is_first and not family.is_quadratic:
+                coef[k] = min(coef[k], component.flat(), key=component.loss)
+            coef[k], local = self.problem.newton.minimise(
+                component, coef[k], mixture.thresholds[k], max_steps=8 if is_first else 1, tol=1.0
+            )
+            if family.has_scale:
+                scale[k] = self.problem.scale(local.losses(coef[k : k + 1])[0], component.size)
+        weights = np.maximum(np.sum(mixture.membership * self.problem.votes, axis=1), MIN_WEIGHT)
+        return self.evaluate(replace(mixture, coef=coef, scale=scale, weights=weights))
+
+
+class ExpandingEM(RowEM):
+    """Expands each unit about each component it may belong to, and runs EM on those blocks.
+
+    The blocks are exact to second order, so a few passes over the rows reach the optimum.
+    """
+
+    _INNER_ITER = 100
+
+    def local(self, mixture: Mixture) -> BlockEM:
+        """Return an approximate EM, with each unit expanded about its likeliest component."""
+        home = mixture.membership.argmax(axis=0)
+        blocks = sum(
+            self.sample.unit_blocks(coef, home == k) for k, coef in enumerate(mixture.coef)
+        )
+        return BlockEM(self.problem, np.asarray(blocks)[None])
+
+    def _stride(self, mixture: Mixture, tol: float) -> Mixture:
+        near = mixture.membership > NEGLIGIBLE
+        blocks = np.array(
+            [self.sample.unit_blocks(*each) for each in zip(mixture.coef, near, strict=True)]
+        )
+        blocks[~near, 0] = np.finfo(np.float32).max  # out of reach until the next exact E-step
+        leap = BlockEM(self.problem, blocks).run(mixture, self._INNER_ITER, tol / 20)
+        for _ in range(2):
+            leap = self.evaluate(leap)
+            if leap.objective > mixture.objective - tol / 2:
+                return leap
+            coef, weights = (leap.coef + mixture.coef) / 2, (leap.weights + mixture.weights) / 2
+            leap = replace(leap, coef=coef, weights=weights)
+        return self._step(mixture)
+
+
+class ExtrapolatingEM(RowEM):
+    """SQUAREM (Varadhan and Roland 2008), for samples whose blocks would not fit in memory."""
+
+    def _stride(self, mixture: Mixture, tol: float) -> Mixture:
+        once = self._step(mixture)
+        if abs(once.objective - mixture.objective) < tol:
+            return once
+        twice = self._step(once)
+        origin, first, second = _flatten(mixture), _flatten(once), _flatten(twice)
+        move, bend = first - origin, second - 2 * first + origin
+        length = min(np.sqrt(np.sum(move**2) / max(np.sum(bend**2), 1e-100)), 1000.0)
+        while length > 1.2:
+            jump = self.evaluate(
+                self._unflatten(origin + 2 * length * move + length**2 * bend, twice)
+            )
+            if jump.objective > twice.objective - 1:
+                landing = self._step(jump)
+                return landing if landing.objective >= twice.objective else twice
+            length = np.sqrt(length)
+        return twice
+
+    def _unflatten(self, values: Floats, like: Mixture) -> Mixture:
+        coef = values[:, 2:].copy()
+        coef[(like.coef == 0) | (coef * self.problem.newton.signs < 0)] = 0
+        weights = np.maximum(np.exp(values[:, 0] - values[:, 0].max()), MIN_WEIGHT)
+        scale = like.scale * np.exp(np.clip(values[:, 1] - np.log(like.scale), -2, 2))
+        if self.sample.family.has_scale:
+            scale = np.maximum(scale, self.problem.min_scale)
+        return replace(like, coef=coef, scale=scale, weights=weights / weights.sum())
+
+
+def _flatten(mixture: Mixture) -> Floats:
+    return np.column_stack([np.log(mixture.weights), np.log(mixture.scale), mixture.coef])

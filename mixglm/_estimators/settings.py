@@ -1,0 +1,133 @@
+"""Check an estimator's parameters, and turn them into a Fitter."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils import check_random_state
+
+from mixglm._criteria import CRITERIA
+from mixglm._data.component import Folds
+from mixglm._data.sample import Sample
+from mixglm._em.state import Problem
+from mixglm._estimators.diagnostics import MixtureWarning
+from mixglm._estimators.inputs import Layout
+from mixglm._fitting import Fitter, scale_floor
+from mixglm._solvers.newton import Newton
+from mixglm._solvers.quadratic import GramQuadratic, Quadratic
+from mixglm._tuning import Lasso
+from mixglm._typing import Floats
+
+_MAX_GRAM_SLOPES = 100
+_CHOICES = {
+    "criterion": CRITERIA,
+    "penalty": ("adaptive_lasso", "lasso", None),
+    "search": ("split", "random"),
+    "weight_update": ("species", "rows"),
+    "solver": ("auto", "gram", "glum"),
+}
+_ALPHA_RULES = ("bic", "cv", "cv_1se")
+
+
+def check_parameters(params: Mapping[str, Any]) -> None:
+    def refuse(name: str, expected: str) -> None:
+        raise ValueError(f"{name} must be {expected}, not {params[name]!r}.")
+
+    for name, choices in _CHOICES.items():
+        if params[name] not in choices:
+            refuse(name, f"one of {choices}")
+    for name, least in [("cv", 2), ("n_init", 1), ("max_iter", 1)]:
+        if not _is_integer(params[name], least):
+            refuse(name, f"an integer of at least {least}")
+    if not _is_positive(params["tol"]):
+        refuse("tol", "a positive number")
+    if params.get("min_scale") is not None and not _is_positive(params["min_scale"]):
+        refuse("min_scale", "None or a positive number")
+    if params["alpha"] not in (0, *_ALPHA_RULES) and not _is_positive(params["alpha"]):
+        refuse("alpha", f"one of {_ALPHA_RULES} or a number of at least 0")
+    asked = _as_list(params["n_components"])
+    if not asked or not all(_is_integer(k, 1) for k in asked):
+        refuse("n_components", "a positive integer, or several to choose from")
+    signs = params["signs"]
+    if signs is not None and not (isinstance(signs, Mapping) and set(signs.values()) <= {-1, 1}):
+        refuse("signs", "a mapping from columns to 1 or -1")
+
+
+def make_fitter(params: Mapping[str, Any], sample: Sample, layout: Layout, unit: str) -> Fitter:
+    """Return the fitter for checked parameters; unit names what is clustered, for messages."""
+    newton = Newton(_quadratic(params["solver"], sample), _signs(params["signs"], layout))
+    problem = Problem(sample, newton, weigh_rows=params["weight_update"] == "rows")
+    if sample.family.has_scale:
+        problem = replace(problem, min_scale=params["min_scale"] or scale_floor(problem))
+    seed = int(check_random_state(params["random_state"]).randint(2**31 - 1))
+    return Fitter(
+        problem,
+        _candidates(params["n_components"], sample.n_units, unit),
+        params["criterion"],
+        _lasso(params, sample, layout, seed),
+        params["n_init"] if params["search"] == "random" else None,
+        params["max_iter"],
+        params["tol"],
+        seed,
+    )
+
+
+def _candidates(n_components: Any, n_units: int, unit: str) -> list[int]:
+    asked = sorted({int(k) for k in _as_list(n_components)})
+    possible = [k for k in asked if k <= n_units]
+    if not possible:
+        raise ValueError(
+            f"n_components={asked[0]} is more than the {n_units} {unit} to share among them"
+            + (" (1 sample)." if n_units == 1 else ".")
+        )
+    if possible != asked:
+        message = f"There are only {n_units} {unit}: no more components than that were tried."
+        warnings.warn(message, MixtureWarning, stacklevel=4)
+    return possible
+
+
+def _quadratic(solver: str, sample: Sample) -> type[Quadratic]:
+    is_sparse = sparse.issparse(sample.matrix)
+    if solver == "gram" or (
+        solver == "auto" and not is_sparse and sample.n_terms - 1 <= _MAX_GRAM_SLOPES
+    ):
+        return GramQuadratic
+    from mixglm._solvers.glum_quadratic import GlumQuadratic  # glum is slow to import
+
+    return GlumQuadratic
+
+
+def _signs(signs: Mapping | None, layout: Layout) -> Floats:
+    bounds = np.zeros(len(layout.terms))
+    for column, sign in (signs or {}).items():
+        bounds[layout.terms_of(column, "signs")] = sign
+    return np.r_[0.0, bounds]
+
+
+def _lasso(params: Mapping[str, Any], sample: Sample, layout: Layout, seed: int) -> Lasso | None:
+    penalised = np.ones(len(layout.terms), dtype=bool)
+    for column in [] if params["unpenalized"] is None else _as_list(params["unpenalized"]):
+        penalised[layout.terms_of(column, "unpenalized")] = False
+    rule = params["alpha"]
+    if params["penalty"] is None or rule == 0 or not penalised.any():
+        return None
+    folds = None
+    if rule in ("cv", "cv_1se"):
+        folds = Folds.deal(sample, params["cv"], np.random.default_rng([seed, 0, 1]))
+    return Lasso(params["penalty"] == "adaptive_lasso", rule, np.r_[False, penalised], folds)
+
+
+def _as_list(value: Any) -> list:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _is_integer(value: Any, least: int) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least
+
+
+def _is_positive(value: Any) -> bool:
+    return isinstance(value, Real) and 0 < float(value) < np.inf

@@ -1,0 +1,1 @@
+"""Starting points that lead EM to the optimum."""

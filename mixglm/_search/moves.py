@@ -1,0 +1,85 @@
+"""Changes to a mixture's posteriors that let EM leave a local optimum."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mixglm._em.on_blocks import BlockEM
+from mixglm._em.state import Mixture, posteriors
+from mixglm._typing import Floats, Mask
+
+_MEMBER = 0.01  # units less likely than this to belong have no say in how a component is cut
+
+
+def whitener(gram: Floats) -> Floats:
+    """Return the map that makes the scores of correlated terms independent."""
+    values, vectors = np.linalg.eigh(gram)
+    kept = values > 1e-8 * values.max()
+    return vectors[:, kept] / np.sqrt(values[kept])
+
+
+def splits(
+    em: BlockEM, mixture: Mixture, whiten: Floats, rng: np.random.Generator
+) -> Iterator[Mixture]:
+    """Yield starts with one more component, made by cutting each component in several ways."""
+    sample = em.problem.sample
+    for k, membership in enumerate(mixture.membership):
+        members = membership > _MEMBER
+        if members.sum() < 2:
+            continue
+        scores = em.scores(mixture.coef[k], mixture.scale[k])
+        level, spread = scores[:, :1], scores[:, sample.n_terms :]
+        white = np.hstack([scores[:, : sample.n_terms] @ whiten, spread])
+        white *= np.sqrt(membership / sample.unit_rows)[:, None]
+        seen = {members.tobytes()}
+        for side in _cuts(white, np.hstack([level, spread]), sample.copies, rng):
+            key = ((side == side[members.argmax()]) & members).tobytes()
+            if key not in seen:
+                seen.add(key)
+                yield divide(mixture, k, side)
+
+
+def _cuts(white: Floats, plain: Floats, copies: Floats, rng: np.random.Generator) -> Iterator[Mask]:
+    """Cut where the units disagree most, by level and spread, round the worst fit, at random."""
+    _, directions = np.linalg.eigh(np.einsum("ui,uj->ij", white * copies[:, None], white))
+    for direction in directions.T[::-1][:2]:
+        yield white @ direction > 0
+    yield from plain.T > 0
+    misfit = np.einsum("ui,ui->u", white, white)
+    yield np.arange(len(white)) == misfit.argmax()
+    yield rng.random(len(white)) < 0.5
+
+
+def divide(mixture: Mixture, k: int, share: Floats | Mask | float) -> Mixture:
+    """Return a start in which a new component takes a share of each unit from component k."""
+    taken = mixture.membership[k] * share
+    membership = np.vstack([mixture.membership, taken])
+    membership[k] -= taken
+    return Mixture.start(membership, np.vstack([mixture.coef, mixture.coef[k]]))
+
+
+def merges(em: BlockEM, mixture: Mixture) -> Iterator[Mixture]:
+    """Yield starts with one component fewer: its units join the others that suit them best."""
+    log_densities = em.log_densities(mixture)
+    for k in range(mixture.n_components):
+        others = np.arange(mixture.n_components) != k
+        membership, _ = posteriors(log_densities[others], mixture.weights[others])
+        yield Mixture.start(membership, mixture.coef[others])
+
+
+def reassignments(em: BlockEM, mixture: Mixture) -> Iterator[Mixture]:
+    """Yield starts with one unit moved to its second-best component.
+
+    A large unit pulls its component toward itself, so an E-step alone never lets it go.
+    """
+    sizes = mixture.membership * em.problem.sample.unit_sizes
+    home, units = mixture.membership.argmax(axis=0), np.arange(sizes.shape[1])
+    leverage = sizes[home, units] / sizes.sum(axis=1)[home]
+    log_densities = em.log_densities(mixture)
+    log_densities[home, units] = -np.inf
+    for unit in np.argsort(-leverage, kind="stable")[: 3 * mixture.n_components]:
+        if 0.02 < leverage[unit] < 0.999:
+            membership = mixture.membership.copy()
+            membership[:, unit] = 0
+            membership[log_densities[:, unit].argmax(), unit] = 1
+            yield Mixture.start(membership, mixture.coef)

@@ -1,0 +1,60 @@
+"""Damped proximal Newton steps on one component's exact loss."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mixglm._data.component import Component
+from mixglm._solvers.quadratic import Quadratic
+from mixglm._typing import Floats
+
+_TRUSTED_DRIFT = 0.02  # a step this short in eta needs no check on the exact loss
+_MAX_HALVINGS = 40
+
+
+def l1_penalty(thresholds: Floats, coef: Floats) -> Floats:
+    """Return the penalty along the last axis; an infinite threshold on a zero costs nothing."""
+    return np.sum(np.where(coef == 0, 0.0, thresholds) * np.abs(coef), axis=-1)
+
+
+@dataclass(frozen=True)
+class Newton:
+    """Fits components with one kind of quadratic, under fixed sign bounds."""
+
+    quadratic: type[Quadratic]
+    signs: Floats
+
+    def expand(self, component: Component, coef: Floats) -> Quadratic:
+        return self.quadratic(component, coef, self.signs)
+
+    def minimise(
+        self,
+        component: Component,
+        start: Floats,
+        thresholds: Floats,
+        *,
+        ridge: float = 0.0,
+        max_steps: int = 30,
+        tol: float = 1e-4,
+    ) -> tuple[Floats, Quadratic]:
+        """Return the penalised fit and the last expansion, stopping at a gain below tol."""
+
+        def penalty(coef: Floats) -> float:
+            return float(l1_penalty(thresholds, coef) + 0.5 * ridge * coef[1:] @ coef[1:])
+
+        coef = np.where(np.isfinite(thresholds), start, 0.0)
+        for _ in range(max_steps):
+            local = self.expand(component, coef)
+            target = local.solve(thresholds, ridge)
+            if component.sample.family.is_quadratic or local.drift(target[None]) < _TRUSTED_DRIFT:
+                return target, local
+            before = local.losses(coef[None])[0] + penalty(coef)
+            for _ in range(_MAX_HALVINGS):
+                gain = before - component.loss(target) - penalty(target)
+                if gain >= 0:
+                    coef = target
+                    break
+                target = (coef + target) / 2
+            if gain < tol:
+                break
+        return coef, local

@@ -1,0 +1,82 @@
+"""A component's loss expanded to second order, and its Gram-matrix form."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from mixglm._data.blocks import accumulate, block_size, descents, unpack
+from mixglm._data.component import Component
+from mixglm._data.design import chunks
+from mixglm._solvers.active_set import solve_block, solve_path
+from mixglm._typing import Floats
+
+
+class Quadratic(ABC):
+    """The loss of a component's rows to second order about ``anchor``.
+
+    The first term is the intercept; ``signs`` holds 1, -1 or 0 for each term's bound.
+    """
+
+    curvature: float  # second derivative in the intercept
+
+    def __init__(self, component: Component, anchor: Floats, signs: Floats) -> None:
+        self.component = component
+        self.anchor = anchor
+        self.signs = signs
+
+    @abstractmethod
+    def solve(self, thresholds: Floats, ridge: float = 0.0) -> Floats:
+        """Minimise the loss plus ``thresholds @ abs(coef) + ridge * slopes @ slopes / 2``."""
+
+    @abstractmethod
+    def path(self, strengths: Floats, factors: Floats, without: int | None = None) -> Floats:
+        """Return the solutions for thresholds ``strength * factors``, less one fold if given."""
+
+    @abstractmethod
+    def losses(self, coefs: Floats, fold: int | None = None) -> Floats:
+        """Return the loss of each row of coefs, on one fold if given."""
+
+    @abstractmethod
+    def descent(self, coef: Floats) -> Floats:
+        """Return minus the gradient."""
+
+    @abstractmethod
+    def drift(self, coefs: Floats) -> Floats:
+        """Return the root mean square change of eta from the anchor to each row of coefs."""
+
+
+class GramQuadratic(Quadratic):
+    """One pass over the rows; all that follows works on a small block for each fold."""
+
+    def __init__(self, component: Component, anchor: Floats, signs: Floats) -> None:
+        super().__init__(component, anchor, signs)
+        sample = component.sample
+        self._folds = np.zeros((component.n_folds, block_size(sample.n_terms)))
+        for part in chunks(len(component.rows)):
+            rows = component.rows[part]
+            cells = np.zeros_like(rows) if component.fold is None else component.fold[part]
+            expansion = sample.expansion(anchor, rows)
+            accumulate(sample.matrix, rows, cells, component.weight[part], *expansion, self._folds)
+        self._block = self._folds.sum(axis=0)
+        self.curvature = float(self._block[sample.n_terms + 1])
+
+    def solve(self, thresholds: Floats, ridge: float = 0.0) -> Floats:
+        return solve_block(self._block, thresholds, self.signs, ridge, self.anchor)
+
+    def path(self, strengths: Floats, factors: Floats, without: int | None = None) -> Floats:
+        block = self._block if without is None else self._block - self._folds[without]
+        return solve_path(block, strengths, factors, self.signs, self.anchor)
+
+    def losses(self, coefs: Floats, fold: int | None = None) -> Floats:
+        block = self._block if fold is None else self._folds[fold]
+        gram, pull = unpack(block, len(self.anchor))
+        return block[0] + np.einsum("ij,ij->i", coefs, 0.5 * coefs @ gram - pull)
+
+    def descent(self, coef: Floats) -> Floats:
+        return descents(self._block[None], coef)[0]
+
+    def drift(self, coefs: Floats) -> Floats:
+        gram, _ = unpack(self._block, len(self.anchor))
+        moves = coefs - self.anchor
+        squares = np.einsum("ij,ij->i", moves, moves @ gram)
+        return np.sqrt(np.abs(squares) / max(self.curvature, 1e-100))

@@ -1,0 +1,145 @@
+"""The lasso penalty of one component: its weights and its strength."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mixglm._data.component import Component, Folds
+from mixglm._em.state import Problem
+from mixglm._solvers.quadratic import Quadratic
+from mixglm._typing import Floats, Mask
+
+_GRID_RATIO = 1.3
+_MAX_GRID = 120
+_STRETCH = 12  # strengths solved at once, before asking whether a stronger one can still win
+_WEAKEST = 0.05  # log-likelihood that the weakest penalty takes for each coefficient
+_MAX_DRIFT = 0.25  # change of eta beyond which the loss is expanded afresh
+_ROWS_PER_TERM = 3  # with fewer, the unpenalised fit is mostly noise
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """A component's penalty, the fit that it gives, and the fit behind its weights."""
+
+    alpha: float
+    thresholds: Floats
+    coef: Floats
+    pilot: Floats
+
+
+@dataclass(frozen=True)
+class Lasso:
+    """A lasso on the terms in ``penalised``, with ``rule`` "bic", "cv", "cv_1se" or a number."""
+
+    is_adaptive: bool
+    rule: str | float
+    penalised: Mask
+    folds: Folds | None = None
+    dispersion: float = 1.0
+
+    def tune(
+        self, problem: Problem, membership: Floats, start: Floats, alpha: float | None = None
+    ) -> Tuned:
+        """Return the penalty for the component with these posteriors; alpha overrides the rule."""
+        if alpha is None and not isinstance(self.rule, str):
+            alpha = self.rule
+        component = Component.of(problem.sample, membership, self.folds if alpha is None else None)
+        if not len(component.rows):
+            flat = np.where(self.penalised, 0.0, start)
+            return Tuned(alpha or 0.0, np.where(self.penalised, np.inf, 0.0), flat, start)
+
+        pilot, local = _pilot(problem, component, start)
+        factors = self.penalised.astype(float)
+        if self.is_adaptive:
+            with np.errstate(divide="ignore", over="ignore"):
+                factors[self.penalised] = 1 / np.abs(pilot[self.penalised])
+        if alpha is None:
+            strength, coef = self._choose(problem, local, pilot, factors)
+            return Tuned(strength / component.size, _thresholds(strength, factors), coef, pilot)
+        thresholds = _thresholds(alpha * component.size, factors)
+        coef, _ = problem.newton.minimise(component, pilot, thresholds)
+        return Tuned(alpha, thresholds, coef, pilot)
+
+    def _choose(
+        self, problem: Problem, local: Quadratic, pilot: Floats, factors: Floats
+    ) -> tuple[float, Floats]:
+        """Walk from weak to strong penalties until the fit alone is worse than the best score."""
+        component = local.component
+        pending = _grid(problem, local, pilot, factors)
+        strengths, path, scores, margins = [], [], [], []
+        while len(pending):
+            stretch = pending[:_STRETCH]
+            coefs = local.path(stretch, factors)
+            if not problem.sample.family.is_quadratic:
+                trusted = np.logical_and.accumulate(local.drift(coefs) < _MAX_DRIFT).sum()
+                if trusted == 0:
+                    start, thresholds = (path or [pilot])[-1], stretch[0] * factors
+                    coefs[0], local = problem.newton.minimise(component, start, thresholds)
+                stretch, coefs = stretch[: max(trusted, 1)], coefs[: max(trusted, 1)]
+            pending = pending[len(stretch) :]
+            if self.rule == "bic":
+                fit, score = self._bic(problem, local, coefs)
+                margin = np.zeros_like(score)
+            else:
+                fit, (score, error) = local.losses(coefs), _held_out(local, stretch, factors)
+                margin = error * (self.rule == "cv_1se")
+            strengths += list(stretch)
+            path += list(coefs)
+            scores += list(score)
+            margins += list(margin)
+            best = int(np.argmin(scores))
+            bar = scores[best] + margins[best] + 1e-10 * abs(scores[best])
+            if fit[-1] > bar or not coefs[-1, self.penalised].any():
+                break
+        chosen = np.flatnonzero(np.array(scores) <= bar)[-1]
+        return float(strengths[chosen]), path[chosen]
+
+    def _bic(self, problem: Problem, local: Quadratic, coefs: Floats) -> tuple[Floats, Floats]:
+        """Return the deviance, and the component's share of the mixture's BIC."""
+        size, losses = local.component.size, local.losses(coefs)
+        scale = problem.scale(losses, size)
+        deviance = 2 * (losses / scale**2 + size * np.log(scale)) / self.dispersion
+        n_slopes = np.count_nonzero(coefs[:, self.penalised], axis=1)
+        bic = deviance + np.log(max(problem.sample.n_rows, 2)) * n_slopes
+        return deviance, np.where(
+            n_slopes > size / 2, np.inf, bic
+        )  # a near-exact fit proves nothing
+
+
+def _pilot(problem: Problem, component: Component, start: Floats) -> tuple[Floats, Quadratic]:
+    """Return the unpenalised fit, or a ridge fit where there are too few rows for it."""
+    ridge, n_terms = 0.0, len(start)
+    if n_terms > 10 and component.size < _ROWS_PER_TERM * n_terms:
+        _, _, _, curvature = problem.sample.expansion(component.flat(), component.rows)
+        ridge = n_terms * float(np.average(curvature, weights=component.weight))
+    return problem.newton.minimise(component, start, np.zeros(n_terms), ridge=ridge)
+
+
+def _thresholds(strength: float, factors: Floats) -> Floats:
+    return strength * factors if strength > 0 else np.zeros_like(factors)
+
+
+def _grid(problem: Problem, local: Quadratic, pilot: Floats, factors: Floats) -> Floats:
+    """Return rising strengths, from one that changes little to far beyond any that is needed."""
+    free = (factors > 0) & np.isfinite(factors) & (pilot != 0)
+    if not free.any():
+        return np.full(1, 1e-12)
+    variance = problem.scale(local.losses(pilot[None])[0], local.component.size) ** 2
+    weakest = _WEAKEST * variance / np.mean(factors[free] * np.abs(pilot[free]))
+    return weakest * _GRID_RATIO ** np.arange(_MAX_GRID)
+
+
+def _held_out(local: Quadratic, strengths: Floats, factors: Floats) -> tuple[Floats, Floats]:
+    """Return the loss summed over held-out folds, and its standard error."""
+    sizes = local.component.fold_sizes
+    shares = sizes / sizes.sum()
+    used = np.flatnonzero(shares > 0)
+    losses = np.array(
+        [
+            local.losses(local.path(strengths * max(1 - shares[f], 1e-6), factors, without=f), f)
+            for f in used
+        ]
+    )
+    total = losses.sum(axis=0)
+    variance = shares[used] @ (losses / shares[used, None] - total) ** 2
+    return total, np.sqrt(variance / max(len(used) - 1, 1))

@@ -1,0 +1,61 @@
+"""Agreement between groupings, and ICL as a scikit-learn scorer."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+from sklearn.metrics.cluster import contingency_matrix
+from sklearn.pipeline import Pipeline
+from sklearn.utils import check_consistent_length
+from sklearn.utils.metadata_routing import MetadataRequest
+
+__all__ = ["i1_score", "i2_score", "icl_scorer"]
+
+
+def i1_score(labels_true: ArrayLike, labels_found: ArrayLike) -> float:
+    """Return I1: the share of species in the largest found group of their true group.
+
+    It is 1 when no true group is split.
+
+    Parameters
+    ----------
+    labels_true, labels_found : array of shape (S,)
+        Each species' group. The names of the groups do not matter.
+    """
+    check_consistent_length(labels_true, labels_found)
+    table = contingency_matrix(labels_true, labels_found)
+    return float(table.max(axis=1).sum() / table.sum())
+
+
+def i2_score(labels_true: ArrayLike, labels_found: ArrayLike) -> float:
+    """Return I2: the share of species in the largest true group of their found group.
+
+    It is 1 when no found group mixes true groups.
+
+    Parameters
+    ----------
+    labels_true, labels_found : array of shape (S,)
+        Each species' group. The names of the groups do not matter.
+    """
+    return i1_score(labels_found, labels_true)
+
+
+class _ICLScorer:
+    """Minus the ICL of a mixture, or of a pipeline that ends in one: pass it as ``scoring``."""
+
+    def __call__(self, estimator: Any, X: ArrayLike, y: ArrayLike, **metadata: Any) -> float:
+        while isinstance(estimator, Pipeline):
+            X = estimator[:-1].transform(X) if len(estimator) > 1 else X
+            estimator = estimator[-1]
+        return -estimator.information_criterion(X, y, criterion="icl", **metadata)
+
+    def get_metadata_routing(self) -> MetadataRequest:
+        request = MetadataRequest(owner="icl_scorer")
+        for name in ("species", "exposure", "sample_weight"):
+            request.score.add_request(param=name, alias=True)
+        return request
+
+    def __repr__(self) -> str:
+        return "icl_scorer"
+
+
+icl_scorer = _ICLScorer()
