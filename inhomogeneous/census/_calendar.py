@@ -1,0 +1,131 @@
+"""Sort each plot's records into censuses, and date those."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from inhomogeneous.census._arrays import group_median, pair_codes, run_starts
+from inhomogeneous.census._errors import CensusError, listing, option
+from inhomogeneous.census._records import Records
+from inhomogeneous.census._report import Ledger
+from inhomogeneous.census._statuses import ALIVE, MISSING
+
+_LONGEST_PAUSE = 1.5  # years without a measurement, within one census
+_SHORTEST_INTERVAL = 0.2  # years; a stem measured again sooner is a duplicate
+_REMEASURED_SHARE = 0.2
+_STRAY_SHARE = 0.05
+_FARTHEST_DATE = 3.0  # years from the middle of its census
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Censuses in order of plot and time; `of_record` is -1 for a record in none of them."""
+
+    of_record: np.ndarray
+    record_time: np.ndarray
+    plot: np.ndarray
+    year: np.ndarray
+    time: np.ndarray
+
+
+def find_censuses(
+    records: Records, plot: np.ndarray, stem: np.ndarray, plots: pd.Index, ledger: Ledger
+) -> Calendar:
+    """Group by the census column if there is one, and else by when stems are measured again."""
+    dates = records.time if records.time is not None else np.full(len(plot), np.nan)
+    # A bare year stands for its middle, so that it can be compared with dates.
+    rough = dates if records.year is None else _first_known(records.year + 0.5, dates)
+    if records.census is not None:
+        census, owner, label = pair_codes(plot, records.census.codes)
+    else:
+        census, owner = _group_by_time(plot, stem, rough)
+    size = len(owner)
+    time = named = group_median(census, rough, size)
+    if records.year is not None and records.time is not None:
+        time = _first_known(group_median(census, dates, size), named)
+    seen = np.bincount(census[records.state != MISSING], minlength=size)
+    alive = np.bincount(census[records.state == ALIVE], minlength=size)
+    undated = np.isnan(time) & (alive > 0)
+    if undated.any() and records.census is not None:
+        raise CensusError(
+            f"{ledger.stack.name}: census {listing(records.census.names[label[undated]].unique())} "
+            f"has no year or date. Give it one with {option('census_years')}."
+        )
+
+    order = np.lexsort((time, owner))
+    order = order[~np.isnan(time[order]) & (seen[order] > 0)]
+    order = order[_are_full(owner[order], seen[order], alive[order])]
+    rank = np.full(size, -1)
+    rank[order] = np.arange(len(order))
+
+    record_time = rough if records.time is None else _first_known(dates, time[census])
+    doubtful = np.abs(record_time - time[census]) > _FARTHEST_DATE
+    ledger.flag("doubtful_date", records.origin[doubtful])
+    record_time = np.where(doubtful | np.isnan(record_time), time[census], record_time)
+    year = _year_labels(owner[order], named[order], time[order], plots)
+    return Calendar(rank[census], record_time, owner[order], year, time[order])
+
+
+def _first_known(preferred: np.ndarray, fallback: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(preferred), fallback, preferred)
+
+
+def _group_by_time(
+    plot: np.ndarray, stem: np.ndarray, time: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Walk through each plot's days; a new census starts when stems come round again."""
+    moment, moments = pd.factorize(time, sort=True)
+    day, day_plot, day_moment = pair_codes(plot, moment)
+    day_time = moments[day_moment]
+    counts = np.bincount(day)
+    # Small integers are sorted by radix, several times faster.
+    by_day = np.argsort(day.astype(np.min_scalar_type(len(counts))), kind="stable")
+    opens = run_starts(day_plot)
+    pause = np.diff(day_time, prepend=day_time[0])
+    opens |= pause > _LONGEST_PAUSE
+    last_seen = np.full(stem.max() + 1, -1)
+    start = 0
+    for today, stems in enumerate(np.split(stem[by_day], np.cumsum(counts)[:-1])):
+        if opens[today]:
+            start = today
+        before = last_seen[stems]
+        again = before[before >= start]
+        again = again[day_time[today] - day_time[again] >= _SHORTEST_INTERVAL]
+        if len(again) > _REMEASURED_SHARE * min(len(stems), counts[start:today].sum()):
+            # The census may have opened with recruits alone: cut at the longest pause.
+            after = int(np.median(again)) + 1
+            start = today - int(np.argmax(pause[after : today + 1][::-1]))
+            opens[start] = True
+        last_seen[stems] = today
+    return (np.cumsum(opens) - 1)[day], day_plot[opens]
+
+
+def _are_full(plot: np.ndarray, seen: np.ndarray, alive: np.ndarray) -> np.ndarray:
+    """A mistyped year would otherwise make a census at which the whole plot had vanished."""
+    full = np.ones(len(plot), bool)
+    largest = pd.Series(alive).groupby(plot).transform("max").to_numpy()
+    expected = 0
+    for census, is_first in enumerate(run_starts(plot)):
+        if is_first:
+            expected = largest[census]
+        full[census] = seen[census] >= _STRAY_SHARE * expected
+        if full[census]:
+            expected = alive[census]
+    return full
+
+
+def _year_labels(
+    plot: np.ndarray, named: np.ndarray, time: np.ndarray, plots: pd.Index
+) -> np.ndarray:
+    """The year in which the middle of each census fell, made distinct within a plot."""
+    year = np.floor(named - 1e-9).astype(np.int64)
+    for census in np.flatnonzero(~run_starts(plot)):
+        if year[census] <= year[census - 1]:
+            year[census] = year[census - 1] + 1
+            if time[census] - time[census - 1] < 0.5 or year[census] > time[census] + 1:
+                raise CensusError(
+                    f"Plot {plots[plot[census]]} has two censuses in {int(time[census])}. Keep "
+                    "one census a year, or check the census and date columns."
+                )
+    return year

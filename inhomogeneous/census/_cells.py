@@ -1,0 +1,167 @@
+"""Turn a column of cells, as people type them, into labels or numbers.
+
+Text is cleaned once for each distinct value rather than once a row.
+"""
+
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NoReturn
+from unicodedata import normalize
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from inhomogeneous.census._errors import CensusError, option
+
+MISSING_WORDS = ["", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n"]
+MISSING_WORDS += ["-", "--", "\u2013", "\u2014", ".", "?"]
+_SPACES = " \t\r\n\xa0\u2007\u200b\u202f\ufeff"
+_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?$"
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A column of names: row `i` is `names[codes[i]]`, and code -1 is a blank."""
+
+    codes: np.ndarray
+    names: pd.Index
+
+    def __getitem__(self, rows: np.ndarray) -> "Labels":
+        return Labels(self.codes[rows], self.names)
+
+    def spread(self, by_name: Collection, blank: object) -> np.ndarray:
+        """Give each row the value that belongs to its name."""
+        return np.array([*by_name, blank])[self.codes]
+
+    def merged(self, key: Callable[[str], str]) -> "Labels":
+        """Merge the names that share a key under their commonest spelling."""
+        counts = np.bincount(self.codes + 1, minlength=len(self.names) + 1)[1:]
+        names = [str(name) for name in self.names]
+        spelling: dict[str, str] = {}
+        for _, _, name in sorted(
+            (-n, name != name.capitalize(), name) for n, name in zip(counts, names, strict=True)
+        ):
+            spelling.setdefault(key(name), name)
+        return sorted_labels(self.codes, pa.array([spelling[key(n)] for n in names], pa.string()))
+
+
+def sorted_labels(codes: np.ndarray, words: pa.Array) -> Labels:
+    """Labels with distinct, sorted names, which are integers if they all read as such."""
+    if pc.all(pc.match_substring_regex(words, r"^(0|[1-9]\d{0,17})$")).as_py():
+        words = words.cast(pa.int64())
+    encoded = words.dictionary_encode()
+    order = pc.sort_indices(encoded.dictionary).to_numpy()
+    rank = np.full(len(order) + 1, -1, np.int32)
+    rank[order] = np.arange(len(order))
+    recode = np.append(rank[encoded.indices.fill_null(-1).to_numpy()], np.int32(-1))
+    return Labels(recode[codes], pd.Index(encoded.dictionary.take(order).to_pandas()))
+
+
+def label_key(label: object) -> str:
+    """What is left of a label without case, spacing and number format: 1, "01" and 1.0 agree."""
+    text = " ".join(str(label).casefold().split())
+    number = re.fullmatch(r"0*(\d+)(\.0*)?", text)
+    return number[1] if number else text
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column of the input, with the means to say where a cell came from."""
+
+    cells: pa.Array
+    locate: Callable[[int], str]
+
+    def fail(self, rows: np.ndarray, problem: str) -> NoReturn:
+        """Raise an error about the first of the masked rows."""
+        row, others = int(np.argmax(rows)), int(rows.sum()) - 1
+        alike = f" (and {others:,} more)" if others else ""
+        raise CensusError(
+            f"{self.locate(row)}: {str(self.cells[row].as_py())[:60]!r}{alike} {problem}"
+        )
+
+    @cached_property
+    def words(self) -> tuple[np.ndarray, pa.Array]:
+        """Each row's code, and the trimmed distinct texts; null stands for any blank."""
+        encoded = self.cells.dictionary_encode(null_encoding="encode")
+        words = pc.utf8_trim(encoded.dictionary.cast(pa.string()), _SPACES)
+        if pc.any(pc.match_substring_regex(words, r"[^!#-~]")).as_py():
+            # A space before a quoted cell leaves its quotes in the text.
+            words = pc.replace_substring_regex(words, r'^"\s*([^"]*?)\s*"$', r"\1")
+            words = pc.replace_substring_regex(words, f"[{_SPACES}]+", " ")
+            if _matches(words, r"\pM").any():  # accents stored apart from their letters
+                composed = [word and normalize("NFC", word) for word in words.to_pylist()]
+                words = pa.array(composed, pa.string())
+        blank = pc.is_in(pc.utf8_lower(words), pa.array(MISSING_WORDS))
+        return encoded.indices.to_numpy(), pc.if_else(blank, None, words)
+
+    def labels(self) -> Labels:
+        """The cells as names. Leading zeros are kept; a spreadsheet's trailing .0 is not."""
+        codes, words = self.words
+        if pc.any(pc.ends_with(words, "0")).as_py():
+            words = pc.replace_substring_regex(words, r"^(\d+)[.,]0+$", r"\1")
+        return sorted_labels(codes, words)
+
+    def numbers(self, decimal: str | None, allowed: Collection[str] = ()) -> np.ndarray:
+        """The cells as floats; NaN for blanks and for the `allowed` lower-case words."""
+        values = self._plain_numbers(decimal)
+        if values is not None:
+            return values
+        codes, words = self.words
+        known = pc.is_in(pc.utf8_lower(words), pa.array(list(allowed), pa.string()))
+        words = pc.replace_substring(pc.if_else(known, None, words), "\u2212", "-")
+        words = pc.replace_substring_regex(words, r"(\d)[ '\x{2019}](\d{3})\b", r"\1\2")
+        for mark in ",.":
+            if self._groups_thousands(mark, words, decimal):
+                grouped = _matches(words, rf"^-?[1-9]\d{{0,2}}(\{mark}\d{{3}})+([^\d\{mark}]|$)")
+                stray = _matches(words, re.escape(mark)) & ~grouped
+                if stray.any():
+                    self.fail(stray[codes], f"does not fit {option('decimal')} {decimal!r}.")
+                words = pc.replace_substring(words, mark, "")
+        words = pc.replace_substring(words, ",", ".")
+        unreadable = ~_matches(words, _NUMBER) & words.is_valid().to_numpy(zero_copy_only=False)
+        if unreadable.any():
+            self.fail(unreadable[codes], "is not a number. Correct it or leave the cell blank.")
+        return words.cast(pa.float64()).to_numpy(zero_copy_only=False)[codes]
+
+    def _plain_numbers(self, decimal: str | None) -> np.ndarray | None:
+        """The fast path, for a column that needs no interpretation."""
+        is_text = pa.types.is_string(self.cells.type)
+        if (is_text and decimal == ",") or pa.types.is_boolean(self.cells.type):
+            return None
+        try:
+            values = self.cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
+        except pa.ArrowException:
+            return None
+        if np.isinf(values).any():
+            return None
+        # Whole numbers in the hundreds beside small fractions: 1.234 may stand for 1234.
+        if is_text and 0 < values[values > np.floor(values)].max(initial=0) < 10:
+            return None
+        return values
+
+    def _groups_thousands(self, mark: str, words: pa.Array, decimal: str | None) -> bool:
+        if decimal is not None:
+            return mark != decimal
+        other = "." if mark == "," else ","
+        marked = _matches(words, re.escape(mark))
+        grouped = _matches(words, rf"^-?[1-9]\{mark}\d{{3}}(\{other}\d+)?$")
+        if not marked.any() or (marked & ~grouped).any():
+            return False
+        if _matches(words, re.escape(other)).any():
+            return True
+        if _matches(words, r"^\d{3}$").any():
+            self.fail(
+                marked[self.words[0]],
+                f"may have a decimal or a thousands mark. Name the decimal mark with "
+                f"{option('decimal')}.",
+            )
+        return False
+
+
+def _matches(words: pa.Array, pattern: str) -> np.ndarray:
+    found = pc.match_substring_regex(words, pattern).fill_null(False)
+    return found.to_numpy(zero_copy_only=False)

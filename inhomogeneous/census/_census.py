@@ -1,0 +1,354 @@
+"""A cleaned census, and the stands and rate tables drawn from it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from inhomogeneous.census._arrays import run_ends
+from inhomogeneous.census._cells import Labels, label_key
+from inhomogeneous.census._errors import CensusError, listing, suggestion
+from inhomogeneous.census._limits import check_size
+from inhomogeneous.census._lives import FATES, GROWTH_VERDICTS, INCREMENT_RANGE, Lives, basal_area
+from inhomogeneous.census._plots import Plots
+from inhomogeneous.census._report import CensusReport
+from inhomogeneous.census._stand import Stand
+from inhomogeneous.census._stems import is_indeterminate
+
+_ALIVE, _DEAD, _FELLED, _LOST = range(len(FATES))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Census:
+    """Repeated measurements of the trees in some plots. Made by `read_census`.
+
+    Attributes
+    ----------
+    min_dbh : float
+        The diameter, in cm, from which a stem belongs to the stand.
+    report : CensusReport
+        What was read and what the cleaning rules did, for the whole input.
+    """
+
+    min_dbh: float
+    report: CensusReport
+    _lives: Lives
+    _plots: Plots
+    _labels: dict[str, Labels]  # tree, stem and species, for each stem of the lives
+
+    def __repr__(self) -> str:
+        return (
+            f"<Census of {len(self.areas)} plots, {self.areas.sum():g} ha, {len(self.species)} "
+            f"species, {self.years[0]}-{self.years[-1]}, dbh >= {self.min_dbh:g} cm>"
+        )
+
+    @property
+    def areas(self) -> pd.Series:
+        """The area of each plot or subplot, in ha."""
+        plots = np.unique(self._visits("plot"))
+        index = self._plots.names[plots].rename("plot")
+        return pd.Series(self._plots.areas[plots], index, name="area")
+
+    @property
+    def years(self) -> list[int]:
+        """The years in which any plot has a census."""
+        return np.unique(self._visits("year")).tolist()
+
+    @property
+    def species(self) -> list[str]:
+        """The sorted names of the taxa that have a live stem at some census."""
+        return self._labels["species"].names[self._present_species].tolist()
+
+    @property
+    def indeterminate(self) -> list[str]:
+        """Those of `species` that are not identified to species."""
+        return [name for name in self.species if is_indeterminate(name)]
+
+    @cached_property
+    def trees(self) -> pd.DataFrame:
+        """One row for each stem and census, from its entry to the census that finds it gone.
+
+        The columns are plot, tree, stem (if the input tells stems apart), species, year, dbh
+        (cm; NaN once gone), status (alive, dead, felled, or lost if its fate is unknown) and
+        missed (the diameter is filled in).
+        """
+        lives = self._lives
+        row = np.repeat(np.arange(len(lives.rows)), 1 + (lives.outcome > _ALIVE))
+        gone = np.diff(row, prepend=-1) == 0
+        visit = lives["visit"][row] + gone
+        return pd.DataFrame(
+            {
+                **self._identities(row),
+                "year": self._visits("year")[visit],
+                "dbh": np.where(gone, np.nan, lives["dbh"][row]),
+                "status": pd.Index(FATES).array.take(np.where(gone, lives.outcome[row], _ALIVE)),
+                "missed": lives["missed"][row] & ~gone,
+            },
+            copy=False,
+        )
+
+    def summary(self, fill_missed: bool = False) -> pd.DataFrame:
+        """The live stems of each plot at each census.
+
+        Parameters
+        ----------
+        fill_missed : bool
+            Count the filled-in stems too, as stands and rate tables do. By default only stems
+            recorded alive with a diameter of at least `min_dbh` are counted.
+
+        Returns
+        -------
+        DataFrame
+            plot, year, stems, density (/ha), basal_area (m²/ha), missed (stems filled in).
+        """
+        missed = self._lives["missed"]
+        stems, density, cover = self._stocking if fill_missed else self._totals(~missed)
+        return pd.DataFrame(
+            {
+                "plot": self._plots.names.array.take(self._visits("plot")),
+                "year": self._visits("year"),
+                "stems": stems,
+                "density": density,
+                "basal_area": cover,
+                "missed": self._count(missed),
+            }
+        )
+
+    def select(
+        self,
+        since: int | None = None,
+        until: int | None = None,
+        plots: Any = None,
+        years: int | Iterable[int] | None = None,
+    ) -> "Census":
+        """Keep some censuses. Intervals then run from each to the next one kept.
+
+        Parameters
+        ----------
+        since, until : int, optional
+            The first and last year, both included.
+        plots : label or list of labels, optional
+            The name of a plot that was cut up stands for all its subplots.
+        years : int or list of int, optional
+            The only census years to keep.
+        """
+        year, kept = self._visits("year"), self._visits_of(plots)
+        if years is not None:
+            wanted = _as_list(years)
+            if absent := [each for each in wanted if each not in self.years]:
+                raise CensusError(
+                    f"There is no census in {absent[0]!r}, only in {listing(self.years, 40)}."
+                )
+            kept &= np.isin(year, wanted)
+        kept &= (year >= (since or 0)) & (year <= (np.inf if until is None else until))
+        if not kept.any():
+            raise CensusError(f"No census is left; there are those of {listing(self.years, 40)}.")
+        lives = self._lives.select(kept)
+        return Census(self.min_dbh, self.report, lives, self._plots, self._labels)
+
+    def stand(self, year: int | None = None, plots: Any = None) -> Stand:
+        """The live stems of some plots at one census, filled-in ones included.
+
+        Parameters
+        ----------
+        year : int, optional
+            Every plot must have a census in this year. By default, each plot's last census.
+        plots : label or list of labels, optional
+            All by default.
+        """
+        plot, years, asked = self._visits("plot"), self._visits("year"), self._visits_of(plots)
+        kept = asked & (run_ends(plot) if year is None else years == year)
+        if len(absent := np.setdiff1d(plot[asked], plot[kept])):
+            raise CensusError(
+                f"Plot {self._plots.names[absent[0]]} has no census in {year!r}, only in "
+                f"{listing(years[plot == absent[0]], 40)}."
+            )
+        rows = np.flatnonzero(kept[self._lives["visit"]])
+        trees = {"species": self._identities(rows)["species"], "dbh": self._lives["dbh"][rows]}
+        return Stand(
+            pd.DataFrame(trees),
+            float(self._plots.areas[plot[kept]].sum()),
+            int(years[kept].max()),
+            tuple(self._plots.names[plot[kept]].tolist()),
+        )
+
+    def growth_table(
+        self, increment_range: tuple[float, float] | None = INCREMENT_RANGE
+    ) -> pd.DataFrame:
+        """One row for each stem measured at both ends of an interval.
+
+        Left out, and counted by `exclusions`, are increments from a filled-in or estimated
+        diameter, across a change of the point of measurement, or out of range, and those that
+        merely undo one that is out of range.
+
+        Parameters
+        ----------
+        increment_range : (float, float) or None
+            The least and greatest increment to keep, in cm/yr. None sets no limit.
+
+        Returns
+        -------
+        DataFrame
+            plot, tree, species, year, end_year, interval (years), the plot's basal_area (m²/ha)
+            and density (/ha) at the start, dbh (cm, at the start) and increment (cm/yr).
+        """
+        rows = np.flatnonzero(self._verdicts(increment_range) == 0)
+        return self._stem_table(rows, increment=self._lives.increment[rows])
+
+    def mortality_table(self) -> pd.DataFrame:
+        """One row for each stem alive at the start of an interval, unless felled or lost in it.
+
+        Returns
+        -------
+        DataFrame
+            As `growth_table`, with died (0 or 1) in place of the increment.
+        """
+        outcome = self._lives.outcome
+        rows = np.flatnonzero((outcome == _ALIVE) | (outcome == _DEAD))
+        return self._stem_table(rows, died=outcome[rows].astype(np.int64))
+
+    def recruitment_table(self) -> pd.DataFrame:
+        """One row for each plot, interval and species, zeros included.
+
+        Returns
+        -------
+        DataFrame
+            plot, species, year, end_year, interval (years), basal_area (m²/ha) and density
+            (/ha) at the start, area (ha) and recruits.
+        """
+        lives, present, species = self._lives, self._present_species, self._labels["species"]
+        starts = np.flatnonzero(lives.opens_interval)
+        size = len(starts) * len(present)
+        check_size("The recruitment table", size, "species-plot-intervals")
+        interval = np.searchsorted(starts, lives["visit"][lives.recruits] - 1)
+        taxon = np.searchsorted(present, species.codes[lives["stem"][lives.recruits]])
+        visit = np.repeat(starts, len(present))
+        plot = self._visits("plot")[visit]
+        return pd.DataFrame(
+            {
+                "plot": self._plots.names.array.take(plot),
+                "species": species.names.array.take(np.tile(present, len(starts))),
+                **self._conditions(visit, lives.visit_interval[visit]),
+                "area": self._plots.areas[plot],
+                "recruits": np.bincount(interval * len(present) + taxon, minlength=size),
+            },
+            copy=False,
+        )
+
+    def balance(self) -> pd.DataFrame:
+        """The stems of each plot and interval: start - died - felled - lost + recruits = end.
+
+        Returns
+        -------
+        DataFrame
+            plot, year, end_year and those six counts, filled-in stems included.
+        """
+        starts, outcome = np.flatnonzero(self._lives.opens_interval), self._lives.outcome
+        stems, year = self._stocking[0], self._visits("year")
+        return pd.DataFrame(
+            {
+                "plot": self._plots.names.array.take(self._visits("plot")[starts]),
+                "year": year[starts],
+                "end_year": year[starts + 1],
+                "start": stems[starts],
+                "died": self._count(outcome == _DEAD)[starts],
+                "felled": self._count(outcome == _FELLED)[starts],
+                "lost": self._count(outcome == _LOST)[starts],
+                "recruits": self._count(self._lives.recruits)[starts + 1],
+                "end": stems[starts + 1],
+            }
+        )
+
+    def exclusions(
+        self, increment_range: tuple[float, float] | None = INCREMENT_RANGE
+    ) -> pd.DataFrame:
+        """How many stem intervals the growth and mortality tables keep, and leave out.
+
+        Returns
+        -------
+        DataFrame
+            table, reason ("kept", or why not) and intervals.
+        """
+        verdicts = np.bincount(self._verdicts(increment_range) + 1, minlength=7)[1:]
+        alive, dead, felled, lost = np.bincount(self._lives.outcome + 1, minlength=5)[1:]
+        rows = [("growth", *pair) for pair in zip(GROWTH_VERDICTS, verdicts, strict=True)]
+        fates = {"kept": alive + dead, "felled": felled, "lost": lost}
+        rows += [("mortality", *pair) for pair in fates.items()]
+        return pd.DataFrame(rows, columns=["table", "reason", "intervals"])
+
+    def _visits(self, column: str) -> np.ndarray:
+        return self._lives.visits[column].to_numpy()
+
+    def _visits_of(self, plots: Any) -> np.ndarray:
+        plot = self._visits("plot")
+        if plots is None:
+            return np.ones(len(plot), bool)
+        names = np.array([label_key(name) for name in self._plots.names])[plot]
+        parents = np.array([label_key(name) for name in self._plots.parents])[plot]
+        kept = np.zeros(len(plot), bool)
+        for label in _as_list(plots):
+            found = (names == label_key(label)) | (parents == label_key(label))
+            if not found.any():
+                raise CensusError(
+                    f"There is no plot {label!r}. {suggestion(label, self.areas.index)}"
+                )
+            kept |= found
+        if not kept.any():
+            raise CensusError("The list of plots is empty.")
+        return kept
+
+    def _verdicts(self, limits: tuple[float, float] | None) -> np.ndarray:
+        if limits is not None and not (len(limits) == 2 and limits[0] <= 0 < limits[1]):
+            raise CensusError(
+                f"increment_range must be (least, greatest) in cm/yr around 0, not {limits!r}."
+            )
+        return self._lives.growth_verdicts(limits)
+
+    def _count(self, rows: np.ndarray) -> np.ndarray:
+        return np.bincount(self._lives["visit"][rows], minlength=len(self._lives.visits))
+
+    def _totals(self, rows: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Stems, density and basal area at each visit."""
+        visit, area = self._lives["visit"][rows], self._plots.areas[self._visits("plot")]
+        stems = np.bincount(visit, minlength=len(area))
+        cover = np.bincount(visit, basal_area(self._lives["dbh"][rows]), len(area))
+        return stems, stems / area, cover / area
+
+    @cached_property
+    def _stocking(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self._totals(slice(None))
+
+    @cached_property
+    def _present_species(self) -> np.ndarray:
+        stem = self._lives["stem"]
+        return np.unique(self._labels["species"].codes[stem[~self._lives.survives]])
+
+    def _identities(self, rows: np.ndarray) -> dict[str, Any]:
+        stem, plot = self._lives["stem"][rows], self._visits("plot")[self._lives["visit"][rows]]
+        columns = {"plot": self._plots.names.take(plot)}
+        for name, labels in self._labels.items():
+            columns[name] = labels.names.take(labels.codes[stem])
+        return columns
+
+    def _conditions(self, visit: np.ndarray, interval: np.ndarray) -> dict[str, np.ndarray]:
+        year, (_, density, cover) = self._visits("year"), self._stocking
+        return {
+            "year": year[visit],
+            "end_year": np.roll(year, -1)[visit],
+            "interval": interval,
+            "basal_area": cover[visit],
+            "density": density[visit],
+        }
+
+    def _stem_table(self, rows: np.ndarray, **response: np.ndarray) -> pd.DataFrame:
+        lives = self._lives
+        conditions = self._conditions(lives["visit"][rows], lives.interval[rows])
+        columns = {**self._identities(rows), **conditions, "dbh": lives["dbh"][rows], **response}
+        return pd.DataFrame(columns, copy=False)
+
+
+def _as_list(items: Any) -> list:
+    return list(items) if pd.api.types.is_list_like(items) else [items]

@@ -1,0 +1,64 @@
+"""The options of `read_census`, checked once."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from inhomogeneous.census._errors import CensusError, option, suggestion
+
+CM_PER_UNIT = {"cm": 1.0, "mm": 0.1, "m": 100.0, "in": 2.54}
+
+_CHOICES = {
+    "unit": (None, *CM_PER_UNIT),
+    "date_order": (None, "dmy", "mdy", "ymd"),
+    "decimal": (None, ".", ","),
+    "vanished": ("auto", "dead", "lost"),
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `read_census` for the meaning of each field."""
+
+    plot_area: float | Mapping[Any, float] | None
+    subplot_area: float | None
+    subplot_size: float | None
+    min_dbh: float | None
+    columns: Mapping[str, str | None]
+    unit: str | None
+    statuses: Mapping[Any, str]
+    felled_codes: Sequence[Any] | None
+    census_years: Mapping[Any, float]
+    vanished: str
+    date_order: str | None
+    decimal: str | None
+    encoding: str | None
+    sheet: Sequence[str]
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            value = getattr(self, name)
+            if value not in choices:
+                hint = suggestion(value, filter(None, choices))
+                raise CensusError(f"{option(name)} cannot be {value!r}. {hint}")
+        for name in ("columns", "statuses", "census_years"):
+            if not isinstance(getattr(self, name), Mapping):
+                raise CensusError(f"{option(name)} must be a mapping of names to values.")
+        for name in ("plot_area", "subplot_area", "subplot_size", "min_dbh", "census_years"):
+            given = getattr(self, name)
+            if isinstance(given, Mapping) and name in ("plot_area", "census_years"):
+                for value in given.values():
+                    check_positive(name, value)
+            elif given is not None and not (name == "subplot_size" and given == 0):
+                check_positive(name, given)
+
+
+def check_positive(name: str, value: Any) -> None:
+    """Refuse anything but a finite number above zero."""
+    try:
+        valid = not isinstance(value, bool) and math.isfinite(value) and value > 0
+    except TypeError:
+        valid = False
+    if not valid:
+        raise CensusError(f"{option(name)} must be a positive number, not {value!r}.")

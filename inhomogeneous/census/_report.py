@@ -1,0 +1,132 @@
+"""The cleaning rules, and the account of the records that each one touched."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from inhomogeneous.census._errors import CensusError, suggestion
+from inhomogeneous.census._layouts import ROLES
+from inhomogeneous.census._stack import Stack
+
+# A record falls under at most one of these.
+LEFT_OUT = {
+    "blank": "no diameter and no status",
+    "not_yet_recruited": "marked as prior to recruitment",
+    "unidentified": "no plot, tree or census",
+    "stray_census": "in a census with too few records to be one",
+    "no_coordinates": "cannot be placed in a subplot",
+    "duplicate": "another record of the same stem and census was kept",
+    "below_threshold": "under the diameter threshold",
+    "never_measured": "alive, but never with a diameter",
+    "not_in_stand": "dead or missing, and not in the stand at the census before",
+}
+KEPT = {
+    "short_row": "fewer cells than the header; the rest taken as blank",
+    "no_status": "a diameter but no status; taken as alive",
+    "doubtful_date": "far from the rest of its census; the census's date is used",
+    "respelt_tag": "tag differs only in case or leading zeros; taken as the same tree",
+    "placeholder": "a code or an impossible size; taken as not measured",
+    "estimated": "diameter kept for the stand, not used for growth",
+    "no_diameter": "alive without a diameter; filled in",
+    "missed": "found again after being missed; the gap is filled in",
+    "resurrected": "dead, but alive later; taken as alive",
+    "tag_reused": "alive after death at under half the size; taken as a new stem",
+    "oversized_recruit": "too large to be new; filled in at earlier censuses",
+    "shrunk": "fell just under the threshold; stays in the stand",
+    "broken": "fell far under the threshold; counts as a death",
+    "vanished": "never recorded again; counts as a death",
+    "lost": "never found again, fate unknown; neither death nor survival",
+    "felled": "felled or destroyed by logging; not a natural death",
+    "pom_changed": "new point of measurement; no increment across it",
+    "impossible_increment": "outside the default range; diameter kept, increment not used",
+    "renamed": "identified otherwise later; the latest name is used",
+    "indeterminate": "not identified to species; kept as a taxon of its own",
+}
+
+
+@dataclass
+class Ledger:
+    """Collects findings while a census is read."""
+
+    stack: Stack
+    notes: list[str] = field(default_factory=list)
+    touched: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def flag(self, rule: str, records: np.ndarray) -> None:
+        """Put records, given by their position in the stack, under a rule."""
+        if len(records):
+            self.touched[rule] = np.concatenate([self.touched.get(rule, records[:0]), records])
+
+
+class CensusReport:
+    """What `read_census` understood, and what it did with every record.
+
+    A record is one stem at one census: a row of a long table, or a part of a row of a wide one.
+
+    Attributes
+    ----------
+    sources : list of str
+        The files or tables read.
+    layout : str
+        The layout that was recognised.
+    measure : str
+        What the size column holds, such as ``"girth in cm"``.
+    columns : dict
+        The names of the columns read for each role.
+    notes : list of str
+        Assumptions that deserve a look.
+    n_rows, n_records, n_used : int
+        Rows read, the records in them, and the records that the census rests on. The others
+        are all counted in `counts` as left out.
+    """
+
+    def __init__(self, ledger: Ledger, measure: str, n_used: int) -> None:
+        stack = self._stack = ledger.stack
+        self._touched = ledger.touched
+        self.sources = [table.name for table in stack.tables]
+        self.layout = stack.layout
+        self.measure = measure
+        self.columns = {role: stack.headers(role) for role in ROLES if role in stack}
+        self.notes = [note for table in stack.tables for note in table.notes] + ledger.notes
+        self.n_rows = sum(len(table.lines) for table in stack.tables)
+        self.n_records = stack.size
+        self.n_used = n_used
+
+    def counts(self) -> pd.DataFrame:
+        """One row for each rule that applied: rule, records, left_out, meaning."""
+        rows = [
+            (rule, len(self._touched[rule]), rule in LEFT_OUT, meaning)
+            for rule, meaning in (LEFT_OUT | KEPT).items()
+            if rule in self._touched
+        ]
+        frame = pd.DataFrame(rows, columns=["rule", "records", "left_out", "meaning"])
+        return frame.astype({"records": int, "left_out": bool})
+
+    def rows(self, rules: str | Iterable[str] | None = None) -> pd.DataFrame:
+        """The records that the rules touched, in the order of the input.
+
+        Parameters
+        ----------
+        rules : str or list of str, optional
+            The rules to list; all by default.
+
+        Returns
+        -------
+        DataFrame
+            file, line (from 1), rule, left_out, and the record's main cells as written.
+        """
+        known = LEFT_OUT | KEPT
+        names = list(known if rules is None else [rules] if isinstance(rules, str) else rules)
+        for name in names:
+            if name not in known:
+                raise CensusError(f"There is no rule {name!r}. {suggestion(name, known)}")
+        parts = [self._touched.get(name, np.zeros(0, int)) for name in names]
+        records = np.concatenate([np.zeros(0, int), *parts])
+        order = np.argsort(records, kind="stable")
+        rule = np.repeat(np.arange(len(names)), [len(part) for part in parts])[order]
+        frame = self._stack.describe(records[order])
+        frame.insert(2, "rule", pd.Index(names)[rule])
+        frame.insert(3, "left_out", np.array([name in LEFT_OUT for name in names], bool)[rule])
+        return frame

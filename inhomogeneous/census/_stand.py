@@ -1,0 +1,51 @@
+"""The live trees of some plots at one time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from inhomogeneous.census._errors import CensusError
+from inhomogeneous.census._lives import basal_area
+
+
+@dataclass(frozen=True, eq=False)
+class Stand:
+    """Live trees on a known area: the starting point of a projection.
+
+    Attributes
+    ----------
+    trees : DataFrame
+        One row a stem, with species and dbh (cm).
+    area : float
+        The area on which they stand, in ha.
+    year : int, optional
+        The year of the census; the latest, if it differs between plots.
+    plots : tuple
+        The plots that make up the area.
+    """
+
+    trees: pd.DataFrame
+    area: float
+    year: int | None = None
+    plots: tuple = ()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.trees, pd.DataFrame) or {"species", "dbh"} - set(self.trees):
+            raise CensusError("A stand's trees must be a DataFrame with columns species and dbh.")
+        if not 0 < self.area < np.inf:
+            raise CensusError(f"A stand's area must be a positive number of ha, not {self.area!r}.")
+        dbh = pd.to_numeric(self.trees["dbh"], errors="coerce").astype(float)
+        wrong = self.trees.index[~((dbh > 0) & (dbh < np.inf))]
+        if len(wrong):
+            raise CensusError(f"Row {wrong[0]!r} of the stand has no positive dbh in cm.")
+
+    @property
+    def density(self) -> float:
+        """Stems per ha."""
+        return len(self.trees) / self.area
+
+    @property
+    def basal_area(self) -> float:
+        """Basal area in m²/ha."""
+        return float(basal_area(self.trees["dbh"].to_numpy(float)).sum()) / self.area

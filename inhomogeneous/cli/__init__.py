@@ -1,0 +1,33 @@
+"""The `inhomogeneous` command.
+
+Modules here import pandas and the rest of the package inside functions only, so that `--help`
+answers at once.
+"""
+
+import typer
+
+from inhomogeneous.cli._common import reporting_mistakes
+from inhomogeneous.cli.check import check
+
+__all__ = ["app", "main"]
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+@app.callback()
+def _overview() -> None:
+    """Matrix models of species-rich forests, from census files to logging scenarios."""
+
+
+app.command()(reporting_mistakes(check))
+
+
+def main() -> None:
+    """Run the command line."""
+    app(prog_name="inhomogeneous")
