@@ -119,7 +119,7 @@ def _year_labels(
     plot: np.ndarray, named: np.ndarray, time: np.ndarray, plots: pd.Index
 ) -> np.ndarray:
     """The year in which the middle of each census fell, made distinct within a plot."""
-    year = np.floor(named - 1e-9).astype(np.int64)
+    year = np.floor(named).astype(np.int64)
     for census in np.flatnonzero(~run_starts(plot)):
         if year[census] <= year[census - 1]:
             year[census] = year[census - 1] + 1

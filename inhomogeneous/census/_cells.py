@@ -89,8 +89,8 @@ class Column:
         encoded = self.cells.dictionary_encode(null_encoding="encode")
         words = pc.utf8_trim(encoded.dictionary.cast(pa.string()), _SPACES)
         if pc.any(pc.match_substring_regex(words, r"[^!#-~]")).as_py():
-            # A space before a quoted cell leaves its quotes in the text.
-            words = pc.replace_substring_regex(words, r'^"\s*([^"]*?)\s*"$', r"\1")
+            # Quotes stay in the text after a space, or in ="007", which keeps zeros in Excel.
+            words = pc.replace_substring_regex(words, r'^=?"\s*([^"]*?)\s*"$', r"\1")
             words = pc.replace_substring_regex(words, f"[{_SPACES}]+", " ")
             if _matches(words, r"\pM").any():  # accents stored apart from their letters
                 composed = [word and normalize("NFC", word) for word in words.to_pylist()]
@@ -114,6 +114,7 @@ class Column:
         known = pc.is_in(pc.utf8_lower(words), pa.array(list(allowed), pa.string()))
         words = pc.replace_substring(pc.if_else(known, None, words), "\u2212", "-")
         words = pc.replace_substring_regex(words, r"(\d)[ '\x{2019}](\d{3})\b", r"\1\2")
+        words = pc.utf8_ltrim(words, "=")  # as exported by ForestPlots.net
         for mark in ",.":
             if self._groups_thousands(mark, words, decimal):
                 grouped = _matches(words, rf"^-?[1-9]\d{{0,2}}(\{mark}\d{{3}})+([^\d\{mark}]|$)")

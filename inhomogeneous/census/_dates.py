@@ -55,6 +55,9 @@ def _read(text: str, order: str, days_from_1960: bool) -> float:
     try:
         if re.fullmatch(r"\d{1,6}([.,]\d+)?", text):
             return _from_number(float(text.replace(",", ".")), days_from_1960)
+        span = re.fullmatch(r"(\d{4})(?:[-/]\d\d|/)(\d\d)", text)
+        if span and (int(span[1]) + 1) % 100 == int(span[2]):  # 2003-2004 or 2003/04
+            return _from_number(int(span[1]), False)
         day = _calendar_date(_CLOCK.sub("", text), order)
     except (ValueError, KeyError, OverflowError):
         return np.nan

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from unicodedata import normalize
 
 from inhomogeneous.census._dates import expand_year
@@ -27,6 +27,7 @@ _COMMON = {
     "year": "year censusyear yr annee campagne ano",
     "date": "date censusdate exactdate measurementdate datemesure fecha",
     "day": "",
+    "date_certain": "",
     "dbh": "dbh diameter diam diametre dhp dap d",
     "girth": "girth gbh circ circumference circonf circonference cbh",
     "corrected": "",
@@ -42,6 +43,7 @@ _COMMON = {
 _SPECIAL = {
     GUYAFOR: {
         "subplot": "subplot ncarre carre",
+        "date_certain": "censusdatecertainty",
         "corrected": "circcorr circonfcorr circonfcorrigee",
         "code": "meascode codemeas codemesure",
         "x": "xfield x",
@@ -87,6 +89,7 @@ class Layout:
     name: str
     blocks: dict[str, dict[str, int]]
     unit: str | None
+    notes: tuple[str, ...] = ()
 
     @property
     def used(self) -> list[int]:
@@ -148,7 +151,17 @@ def recognise(header: Sequence[str], mapping: Mapping[str, str | None], source: 
     units = {_unit(header[index]) for index in sizes} - {None}
     if len(units) > 1:
         raise CensusError(f"{source}: the diameter columns are in several units; convert them.")
-    return Layout(network, blocks, units.pop() if units else None)
+    layout = Layout(network, blocks, units.pop() if units else None)
+    statuses = "|".join(aliases["status"] + aliases["dead"])
+    unread = [
+        header[index]
+        for index, name in enumerate(names)
+        if index not in layout.used and name and re.fullmatch(rf"({statuses})t?\d*", name)
+    ]
+    if network == WIDE and unread:
+        note = f"Not read, as no diameter column belongs to the same census: {listing(unread)}."
+        return replace(layout, notes=(note,))
+    return layout
 
 
 def _network(names: set[str]) -> str:

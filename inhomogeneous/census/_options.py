@@ -45,16 +45,26 @@ class Options:
         for name in ("columns", "statuses", "census_years"):
             if not isinstance(getattr(self, name), Mapping):
                 raise CensusError(f"{option(name)} must be a mapping of names to values.")
+        texts = {
+            "columns": [name or "" for name in self.columns.values()],
+            "statuses": list(self.statuses.values()),
+            "encoding": [self.encoding or ""],
+            "sheet": self.sheet,
+        }
+        for name, values in texts.items():
+            for value in values:
+                if not isinstance(value, str):
+                    raise CensusError(f"{option(name)} takes text, not {value!r}.")
         for name in ("plot_area", "subplot_area", "subplot_size", "min_dbh", "census_years"):
             given = getattr(self, name)
             if isinstance(given, Mapping) and name in ("plot_area", "census_years"):
                 for value in given.values():
-                    check_positive(name, value)
+                    _check_positive(name, value)
             elif given is not None and not (name == "subplot_size" and given == 0):
-                check_positive(name, given)
+                _check_positive(name, given)
 
 
-def check_positive(name: str, value: Any) -> None:
+def _check_positive(name: str, value: Any) -> None:
     """Refuse anything but a finite number above zero."""
     try:
         valid = not isinstance(value, bool) and math.isfinite(value) and value > 0

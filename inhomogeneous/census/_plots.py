@@ -11,16 +11,14 @@ from inhomogeneous.census._cells import label_key
 from inhomogeneous.census._errors import CensusError, listing, option, suggestion
 from inhomogeneous.census._layouts import FORESTGEO
 from inhomogeneous.census._options import Options
+from inhomogeneous.census._outline import M2_PER_HA, Outline, find_outline
 from inhomogeneous.census._records import Records
 from inhomogeneous.census._report import Ledger
 from inhomogeneous.census._stems import Stems
 
-_M2_PER_HA = 10_000
 _LARGEST_PLOT = 200.0  # ha; a larger figure is in square metres
 _LARGEST_UNCUT = 2.0  # ha
 _DEFAULT_SIDE = 100.0  # m
-_QUADRAT_SIDE = 20.0  # m
-_AREA_TOLERANCE = 0.05
 
 
 @dataclass(frozen=True)
@@ -48,6 +46,7 @@ def named_plots(records: Records, stems: Stems, options: Options) -> Plots:
 
     subplot = group_max(stems.of_record, records.subplot.codes, len(stems), -1)
     of_stem, parent, part = pair_codes(plot, subplot + 1)
+    covered = _covered_areas(records, of_stem[stems.of_record], len(parent))
     labels, shares = [], []
     for number, name in enumerate(names):
         parts = part[parent == number] - 1
@@ -62,18 +61,29 @@ def named_plots(records: Records, stems: Stems, options: Options) -> Plots:
             )
         own = list(records.subplot.names[parts])
         labels += [f"{name}_{each}" for each in own] if len(own) > 1 else [name]
-        shares += [options.subplot_area or _equal_share(areas[number], own, name)] * len(own)
+        share = areas[number] / len(own)
+        is_unsure = options.subplot_area is None and (len(own) > 1 or options.plot_area is None)
+        if is_unsure and (_skips_numbers(own) or covered[parent == number].max() < share / 2):
+            raise CensusError(
+                f"Plot {name} seems to have more subplots than {listing(own)}, so their area does "
+                f"not follow from the plot's. Give it in hectares with {option('subplot_area')}."
+            )
+        shares += [options.subplot_area or share] * len(own)
     return Plots(of_stem, _index(labels), names[parent], np.array(shares))
 
 
-def _equal_share(area: float, subplots: list, plot: object) -> float:
+def _skips_numbers(subplots: list) -> bool:
     numbers = [int(key) for key in map(label_key, subplots) if key.isdecimal()]
-    if len(subplots) > 1 and numbers and len(subplots) < max(numbers) < 100:
-        raise CensusError(
-            f"Plot {plot} has only subplots {listing(subplots)}, so their area does not follow "
-            f"from the plot's. Give it with {option('subplot_area')}."
-        )
-    return area / len(subplots)
+    return bool(numbers) and len(subplots) < max(numbers) < 100
+
+
+def _covered_areas(records: Records, subplot: np.ndarray, size: int) -> np.ndarray:
+    """The ha that each subplot's trees span; infinite where too few are mapped to tell."""
+    if records.x is None or records.y is None:
+        return np.full(size, np.inf)
+    mapped = pd.DataFrame({"x": records.x, "y": records.y}).groupby(subplot)
+    spans = (mapped.max() - mapped.min()).prod(axis=1) / M2_PER_HA
+    return np.where(mapped["x"].nunique() >= 50, spans, np.inf)
 
 
 def _index(labels: list) -> pd.Index:
@@ -134,7 +144,7 @@ def cut_plots(
         measurable = np.isnan(area) and ledger.stack.layout == FORESTGEO
         outline = None
         if x is not None and y is not None and (measurable or (wanted and area > 0)):
-            outline = _outline(x[members], y[members], area)
+            outline = find_outline(x[members], y[members], area)
         if np.isnan(area):
             area = _measured_area(outline, name, ledger)
             wanted = bool(side) or (wanted and area > _LARGEST_UNCUT)
@@ -155,7 +165,7 @@ def cut_plots(
     )
 
 
-def _measured_area(outline: "_Outline | None", name: object, ledger: Ledger) -> float:
+def _measured_area(outline: Outline | None, name: object, ledger: Ledger) -> float:
     if outline is None:
         raise CensusError(
             f"The area of plot {name} is not known. Give it in hectares with {option('plot_area')}."
@@ -176,71 +186,3 @@ def _report_uncut(name: object, area: float, was_asked: bool, ledger: Ledger) ->
     if was_asked:
         raise CensusError(f"{message} Check {option('plot_area')}.")
     ledger.notes.append(f"{message} Basal area and density are those of the whole plot.")
-
-
-@dataclass(frozen=True)
-class _Outline:
-    """A plot as a grid of quadrats, some of which may lie outside it."""
-
-    x_edges: np.ndarray
-    y_edges: np.ndarray
-    inside: np.ndarray
-
-    @property
-    def area(self) -> float:
-        return float(np.diff(self.x_edges) @ self.inside @ np.diff(self.y_edges)) / _M2_PER_HA
-
-    def cut(self, x: np.ndarray, y: np.ndarray, side: float) -> tuple[np.ndarray, list, np.ndarray]:
-        """Each stem's subplot, and the subplots' names and true areas in ha."""
-        if side < 10:
-            raise CensusError(f"{option('subplot_size')} is a side in metres, and at least 10.")
-        columns, rows = _cuts(self.x_edges, side), _cuts(self.y_edges, side)
-        areas = _overlap(columns, self.x_edges) @ self.inside @ _overlap(rows, self.y_edges).T
-        real = areas > 0
-        number = np.where(real, np.cumsum(real).reshape(real.shape) - 1, -1)
-        piece = np.where(np.isnan(x + y), -1, number[_bin(x, columns), _bin(y, rows)])
-        names = [f"x{i + 1}y{j + 1}" for i, j in np.argwhere(real)]
-        return piece, names, areas[real] / _M2_PER_HA
-
-
-def _outline(x: np.ndarray, y: np.ndarray, area: float) -> _Outline | None:
-    """The shape that the stems cover, if it agrees with the area (NaN if that is unknown)."""
-    placed = ~np.isnan(x + y)
-    if placed.mean() < 0.9:
-        return None
-    x, y = x[placed], y[placed]
-    x_edges, y_edges = _quadrat_edges(x), _quadrat_edges(y)
-    if x_edges is None or y_edges is None:
-        return None
-    counts = np.zeros((len(x_edges) - 1, len(y_edges) - 1))
-    np.add.at(counts, (_bin(x, x_edges), _bin(y, y_edges)), 1)
-    rectangle = _Outline(x_edges, y_edges, np.ones(counts.shape))
-    if np.isnan(area):
-        return rectangle if (counts > 0).mean() >= 1 - _AREA_TOLERANCE else None
-    shapes = (rectangle, _Outline(x_edges, y_edges, (counts > 0).astype(float)))
-    return next((s for s in shapes if abs(s.area / area - 1) <= _AREA_TOLERANCE), None)
-
-
-def _quadrat_edges(values: np.ndarray) -> np.ndarray | None:
-    """Plots are laid out in tens of metres; the odd stem is mapped a little outside."""
-    low = np.quantile(values, 0.001, method="lower")
-    high = np.quantile(values, 0.999, method="higher")
-    if not 0 < high - low < 10_000:
-        return None
-    low, high = np.floor((low + 1.5) / 10) * 10, np.ceil((high - 1.5) / 10) * 10
-    return np.append(np.arange(low, high, _QUADRAT_SIDE), high) if high > low else None
-
-
-def _cuts(edges: np.ndarray, side: float) -> np.ndarray:
-    """Cut every `side` metres; a last strip under a quarter of that joins its neighbour."""
-    inner = np.arange(edges[0] + side, edges[-1] - side / 4 + 1e-9, side)
-    return np.concatenate([edges[:1], inner, edges[-1:]])
-
-
-def _overlap(cuts: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    lengths = np.minimum.outer(cuts[1:], edges[1:]) - np.maximum.outer(cuts[:-1], edges[:-1])
-    return lengths.clip(min=0)
-
-
-def _bin(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    return np.searchsorted(edges[1:-1], values, "right")

@@ -110,7 +110,7 @@ def read_census(
         date_order=date_order,
         decimal=decimal,
         encoding=encoding,
-        sheet=[sheet] if isinstance(sheet, str) else list(sheet or ()),
+        sheet=[] if sheet is None else np.atleast_1d(sheet).tolist(),
     )
     ledger = Ledger(Stack(open_tables(source, options)))
     records, measure = read_records(ledger.stack, options, ledger)

@@ -203,6 +203,9 @@ def _read_dates(stack: Stack, options: Options) -> np.ndarray | None:
         if failure:
             raise failure
         return None
+    if "date_certain" in stack and "year" in stack:
+        # Guyafor fills in a conventional date where the true one is not known.
+        time = np.where(read_flags(stack["date_certain"]) == 0, np.nan, time)
     return time
 
 

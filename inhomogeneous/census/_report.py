@@ -89,7 +89,7 @@ class CensusReport:
         self.layout = stack.layout
         self.measure = measure
         self.columns = {role: stack.headers(role) for role in ROLES if role in stack}
-        self.notes = [note for table in stack.tables for note in table.notes] + ledger.notes
+        self.notes = [n for t in stack.tables for n in (*t.notes, *t.layout.notes)] + ledger.notes
         self.n_rows = sum(len(table.lines) for table in stack.tables)
         self.n_records = stack.size
         self.n_used = n_used

@@ -35,7 +35,7 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
 _MAPPINGS = ("plot_area", "columns", "statuses", "census_years")
 _FILES = Annotated[
     list[Path] | None,
-    typer.Argument(metavar="CENSUS...", help="Census files: CSV, TSV, Excel, Parquet or R data."),
+    typer.Argument(metavar="CENSUS", help="Census files: CSV, TSV, Excel, Parquet or R data."),
 ]
 _CONFIG = Annotated[
     Path | None,
