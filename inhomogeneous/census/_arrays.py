@@ -7,18 +7,45 @@ import pandas as pd
 def dense_codes(key: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Number the distinct non-negative integers in rising order; return codes and values."""
     span = int(key.max(initial=0)) + 1
-    if span <= 4 * len(key):
-        present = np.zeros(span, bool)
-        present[key] = True
-        return (np.cumsum(present) - 1)[key], np.flatnonzero(present)
-    return pd.factorize(key, sort=True)
+    if span > 4 * len(key):
+        codes, values = pd.factorize(key, sort=True)
+        return codes.astype(np.int32), values
+    present = np.zeros(span, bool)
+    present[key] = True
+    rank = np.cumsum(present, dtype=np.int32)
+    rank -= 1
+    return rank[key], np.flatnonzero(present)
 
 
 def pair_codes(major: np.ndarray, minor: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Number the distinct pairs in rising order; return codes and each pair's two members."""
     width = int(minor.max(initial=0)) + 1
-    codes, pairs = dense_codes(major.astype(np.int64) * width + minor)
+    span = width * (int(major.max(initial=0)) + 1)
+    owner = sole_values(minor, major) if span > 4 * len(minor) else None
+    if owner is not None:  # as when tags are unique across plots; this spares a hash table
+        minors = np.flatnonzero(owner >= 0)
+        minors = minors[np.argsort(owner[minors], kind="stable")]
+        rank = np.empty(width, np.int32)
+        rank[minors] = np.arange(len(minors))
+        return rank[minor], owner[minors], minors
+    key: np.ndarray = major.astype(np.int32 if span < 2**31 else np.int64)
+    key *= width
+    key += minor
+    codes, pairs = dense_codes(key)
     return codes, pairs // width, pairs % width
+
+
+def sole_values(group: np.ndarray, values: np.ndarray) -> np.ndarray | None:
+    """The one value of each group (-1 if it is empty), or None if some group has two."""
+    found = np.full(int(group.max(initial=0)) + 1, -1, values.dtype)
+    found[group] = values
+    return found if np.array_equal(found[group], values, values.dtype.kind == "f") else None
+
+
+def first_known(preferred: np.ndarray, fallback: np.ndarray) -> np.ndarray:
+    """The preferred values, but the fallback where they are NaN."""
+    unknown = np.isnan(preferred)
+    return np.where(unknown, fallback, preferred) if unknown.any() else preferred
 
 
 def group_max(group: np.ndarray, values: np.ndarray, size: int, empty: float) -> np.ndarray:
@@ -35,7 +62,13 @@ def group_median(group: np.ndarray, values: np.ndarray, size: int) -> np.ndarray
 
 
 def latest(group: np.ndarray, rank: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
-    """Each group's value of highest rank, the largest on a tie; NaN counts as unknown."""
+    """Each group's value of highest rank, the largest on a tie; NaN counts as unknown.
+
+    No group may be empty.
+    """
+    sole = sole_values(group, values)
+    if sole is not None:
+        return sole
     rank = np.where(np.isnan(values), -1, rank)
     best = (rank == group_max(group, rank, size, 0)[group]).nonzero()
     found = group_max(group[best], values[best], size, -np.inf)

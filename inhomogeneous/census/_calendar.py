@@ -5,14 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from inhomogeneous.census._arrays import group_median, pair_codes, run_starts
+from inhomogeneous.census._arrays import (
+    dense_codes,
+    first_known,
+    group_median,
+    pair_codes,
+    run_starts,
+)
 from inhomogeneous.census._errors import CensusError, listing, option
 from inhomogeneous.census._records import Records
 from inhomogeneous.census._report import Ledger
-from inhomogeneous.census._statuses import ALIVE, MISSING
+from inhomogeneous.census._statuses import ALIVE, MISSING, PRIOR
 
 _LONGEST_PAUSE = 1.5  # years without a measurement, within one census
 _SHORTEST_INTERVAL = 0.2  # years; a stem measured again sooner is a duplicate
+_TICKS_A_YEAR = 400  # finer than days
 _REMEASURED_SHARE = 0.2
 _STRAY_SHARE = 0.05
 _FARTHEST_DATE = 3.0  # years from the middle of its census
@@ -23,7 +30,7 @@ class Calendar:
     """Censuses in order of plot and time; `of_record` is -1 for a record in none of them."""
 
     of_record: np.ndarray
-    record_time: np.ndarray
+    record_time: np.ndarray  # NaN where the census's time must serve
     plot: np.ndarray
     year: np.ndarray
     time: np.ndarray
@@ -33,19 +40,22 @@ def find_censuses(
     records: Records, plot: np.ndarray, stem: np.ndarray, plots: pd.Index, ledger: Ledger
 ) -> Calendar:
     """Group by the census column if there is one, and else by when stems are measured again."""
-    dates = records.time if records.time is not None else np.full(len(plot), np.nan)
+    dates = records.time
     # A bare year stands for its middle, so that it can be compared with dates.
-    rough = dates if records.year is None else _first_known(records.year + 0.5, dates)
+    rough = dates if records.year is None else records.year + 0.5
+    assert rough is not None
+    rough = rough if dates is None else first_known(rough, dates)
     if records.census is not None:
         census, owner, label = pair_codes(plot, records.census.codes)
     else:
         census, owner = _group_by_time(plot, stem, rough)
     size = len(owner)
     time = named = group_median(census, rough, size)
-    if records.year is not None and records.time is not None:
-        time = _first_known(group_median(census, dates, size), named)
-    seen = np.bincount(census[records.state != MISSING], minlength=size)
-    alive = np.bincount(census[records.state == ALIVE], minlength=size)
+    if dates is not None and records.year is not None:
+        time = first_known(group_median(census, dates, size), named)
+    counts = np.bincount(census * np.int32(PRIOR) + records.state, minlength=size * PRIOR)
+    counts = counts.reshape(size, PRIOR)
+    seen, alive = counts.sum(axis=1) - counts[:, MISSING], counts[:, ALIVE]
     undated = np.isnan(time) & (alive > 0)
     if undated.any() and records.census is not None:
         raise CensusError(
@@ -56,37 +66,36 @@ def find_censuses(
     order = np.lexsort((time, owner))
     order = order[~np.isnan(time[order]) & (seen[order] > 0)]
     order = order[_are_full(owner[order], seen[order], alive[order])]
-    rank = np.full(size, -1)
+    rank = np.full(size, -1, np.int32)
     rank[order] = np.arange(len(order))
 
-    record_time = rough if records.time is None else _first_known(dates, time[census])
-    doubtful = np.abs(record_time - time[census]) > _FARTHEST_DATE
+    record_time = rough if dates is None else dates
+    offset = time[census]
+    offset -= record_time
+    doubtful = np.abs(offset, out=offset) > _FARTHEST_DATE
     ledger.flag("doubtful_date", records.origin[doubtful])
-    record_time = np.where(doubtful | np.isnan(record_time), time[census], record_time)
+    record_time = np.where(doubtful, np.nan, record_time) if doubtful.any() else record_time
     year = _year_labels(owner[order], named[order], time[order], plots)
     return Calendar(rank[census], record_time, owner[order], year, time[order])
-
-
-def _first_known(preferred: np.ndarray, fallback: np.ndarray) -> np.ndarray:
-    return np.where(np.isnan(preferred), fallback, preferred)
 
 
 def _group_by_time(
     plot: np.ndarray, stem: np.ndarray, time: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Walk through each plot's days; a new census starts when stems come round again."""
-    moment, moments = pd.factorize(time, sort=True)
+    moment, moments = dense_codes((time * _TICKS_A_YEAR).astype(np.int32))
     day, day_plot, day_moment = pair_codes(plot, moment)
-    day_time = moments[day_moment]
+    day_time = moments[day_moment] / _TICKS_A_YEAR
     counts = np.bincount(day)
     # Small integers are sorted by radix, several times faster.
     by_day = np.argsort(day.astype(np.min_scalar_type(len(counts))), kind="stable")
     opens = run_starts(day_plot)
     pause = np.diff(day_time, prepend=day_time[0])
     opens |= pause > _LONGEST_PAUSE
-    last_seen = np.full(stem.max() + 1, -1)
+    last_seen = np.full(stem.max() + 1, -1, np.int32)
     start = 0
-    for today, stems in enumerate(np.split(stem[by_day], np.cumsum(counts)[:-1])):
+    for today, rows in enumerate(np.split(by_day, np.cumsum(counts)[:-1])):
+        stems = stem[rows]
         if opens[today]:
             start = today
         before = last_seen[stems]
@@ -98,7 +107,7 @@ def _group_by_time(
             start = today - int(np.argmax(pause[after : today + 1][::-1]))
             opens[start] = True
         last_seen[stems] = today
-    return (np.cumsum(opens) - 1)[day], day_plot[opens]
+    return (np.cumsum(opens, dtype=np.int32) - 1)[day], day_plot[opens]
 
 
 def _are_full(plot: np.ndarray, seen: np.ndarray, alive: np.ndarray) -> np.ndarray:

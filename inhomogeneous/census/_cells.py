@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NoReturn
+from typing import NoReturn, TypeAlias
 from unicodedata import normalize
 
 import numpy as np
@@ -15,7 +15,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from inhomogeneous.census._arrays import dense_codes
 from inhomogeneous.census._errors import CensusError, option
+
+Cells: TypeAlias = pa.Array | pa.ChunkedArray
 
 MISSING_WORDS = ["", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n"]
 MISSING_WORDS += ["-", "--", "\u2013", "\u2014", ".", "?"]
@@ -33,14 +36,16 @@ class Labels:
     def __getitem__(self, rows: np.ndarray) -> "Labels":
         return Labels(self.codes[rows], self.names)
 
-    def spread(self, by_name: Collection, blank: object) -> np.ndarray:
+    def spread(self, by_name: Collection, blank: object, dtype: type | None = None) -> np.ndarray:
         """Give each row the value that belongs to its name."""
-        return np.array([*by_name, blank])[self.codes]
+        return np.array([*by_name, blank], dtype)[self.codes]
 
     def merged(self, key: Callable[[str], str]) -> "Labels":
         """Merge the names that share a key under their commonest spelling."""
-        counts = np.bincount(self.codes + 1, minlength=len(self.names) + 1)[1:]
         names = [str(name) for name in self.names]
+        if len(set(map(key, names))) == len(names):
+            return self
+        counts = np.bincount(self.codes + 1, minlength=len(names) + 1)[1:]
         spelling: dict[str, str] = {}
         for _, _, name in sorted(
             (-n, name != name.capitalize(), name) for n, name in zip(counts, names, strict=True)
@@ -72,7 +77,7 @@ def label_key(label: object) -> str:
 class Column:
     """One column of the input, with the means to say where a cell came from."""
 
-    cells: pa.Array
+    cells: Cells
     locate: Callable[[int], str]
 
     def fail(self, rows: np.ndarray, problem: str) -> NoReturn:
@@ -86,8 +91,12 @@ class Column:
     @cached_property
     def words(self) -> tuple[np.ndarray, pa.Array]:
         """Each row's code, and the trimmed distinct texts; null stands for any blank."""
-        encoded = self.cells.dictionary_encode(null_encoding="encode")
-        words = pc.utf8_trim(encoded.dictionary.cast(pa.string()), _SPACES)
+        encoded = self.cells.dictionary_encode()
+        if isinstance(encoded, pa.ChunkedArray):
+            encoded = encoded.combine_chunks()
+        codes = encoded.indices.fill_null(len(encoded.dictionary)).to_numpy()
+        words = pa.concat_arrays([encoded.dictionary.cast(pa.string()), pa.nulls(1, pa.string())])
+        words = pc.utf8_trim(words, _SPACES)
         if pc.any(pc.match_substring_regex(words, r"[^!#-~]")).as_py():
             # Quotes stay in the text after a space, or in ="007", which keeps zeros in Excel.
             words = pc.replace_substring_regex(words, r'^=?"\s*([^"]*?)\s*"$', r"\1")
@@ -96,10 +105,14 @@ class Column:
                 composed = [word and normalize("NFC", word) for word in words.to_pylist()]
                 words = pa.array(composed, pa.string())
         blank = pc.is_in(pc.utf8_lower(words), pa.array(MISSING_WORDS))
-        return encoded.indices.to_numpy(), pc.if_else(blank, None, words)
+        return codes, pc.if_else(blank, None, words)
 
     def labels(self) -> Labels:
         """The cells as names. Leading zeros are kept; a spreadsheet's trailing .0 is not."""
+        whole = self._whole_numbers()
+        if whole is not None:
+            codes, numbers = dense_codes(whole)
+            return Labels(codes, pd.Index(numbers, np.int64))
         codes, words = self.words
         if pc.any(pc.ends_with(words, "0")).as_py():
             words = pc.replace_substring_regex(words, r"^(\d+)[.,]0+$", r"\1")
@@ -128,10 +141,26 @@ class Column:
             self.fail(unreadable[codes], "is not a number. Correct it or leave the cell blank.")
         return words.cast(pa.float64()).to_numpy(zero_copy_only=False)[codes]
 
+    def _whole_numbers(self) -> np.ndarray | None:
+        """The fast path for labels: a column of plain integers needs no hash table."""
+        cells = self.cells
+        if cells.null_count or not (cells.type == pa.string() or pa.types.is_integer(cells.type)):
+            return None
+        if cells.type == pa.string() and not (
+            pc.all(pc.ascii_is_decimal(cells)).as_py()
+            and pc.all(pc.equal(cells.filter(pc.starts_with(cells, "0")), "0"), min_count=0).as_py()
+        ):
+            return None
+        try:
+            whole = cells.cast(pa.int32()).to_numpy(zero_copy_only=False)
+        except pa.ArrowInvalid:
+            return None
+        return whole if whole.min() >= 0 else None
+
     def _plain_numbers(self, decimal: str | None) -> np.ndarray | None:
         """The fast path, for a column that needs no interpretation."""
         is_text = pa.types.is_string(self.cells.type)
-        if (is_text and decimal == ",") or pa.types.is_boolean(self.cells.type):
+        if (is_text and decimal == ",") or pa.types.is_dictionary(self.cells.type):
             return None
         try:
             values = self.cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
@@ -140,7 +169,7 @@ class Column:
         if np.isinf(values).any():
             return None
         # Whole numbers in the hundreds beside small fractions: 1.234 may stand for 1234.
-        if is_text and 0 < values[values > np.floor(values)].max(initial=0) < 10:
+        if is_text and 0 < values.max(initial=0, where=values > np.floor(values)) < 10:
             return None
         return values
 

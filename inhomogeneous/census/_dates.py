@@ -52,6 +52,7 @@ def decimal_years(column: Column, order: str | None, *, days_from_1960: bool = F
 
 def _read(text: str, order: str, days_from_1960: bool) -> float:
     """One time as a decimal year, or NaN if it cannot be read in this order."""
+    text = re.sub(r"^([12])[,. ](\d{3})$", r"\1\2", text)  # a year with a thousands mark
     try:
         if re.fullmatch(r"\d{1,6}([.,]\d+)?", text):
             return _from_number(float(text.replace(",", ".")), days_from_1960)

@@ -27,9 +27,12 @@ class Grid:
     visit: np.ndarray
     record: np.ndarray  # position in the records, or -1 for an empty slot
 
-    def take(self, values: np.ndarray, empty: float) -> np.ndarray:
-        """Spread values of the records over the slots."""
-        return np.append(values, np.array(empty, values.dtype))[self.record]
+    def take(self, values: np.ndarray, empty: float, slots: np.ndarray | None = None) -> np.ndarray:
+        """Spread values of the records over the slots, or over those given."""
+        record = self.record if slots is None else self.record[slots]
+        taken = values[record]
+        np.putmask(taken, record < 0, empty)
+        return taken
 
 
 def lay_out(
@@ -44,10 +47,11 @@ def lay_out(
     plot = plots.of_stem[stem]
     ledger.flag("stray_census", records.origin[calendar.of_record < 0])
     ledger.flag("no_coordinates", records.origin[(calendar.of_record >= 0) & (plot < 0)])
-    placed = np.flatnonzero((calendar.of_record >= 0) & (plot >= 0))
+    placed = np.arange(len(stem), dtype=np.int32)[(calendar.of_record >= 0) & (plot >= 0)]
     if not len(placed):
         raise CensusError(f"{ledger.stack.name} has no record of a live or dead tree.")
-    visits, visit = _visits(calendar, placed, plot[placed], sources)
+    rows = placed if len(placed) < len(stem) else slice(None)  # a slice copies nothing
+    visits, visit = _visits(calendar, rows, plot[rows], sources)
 
     n_visits = np.bincount(visits["plot"], minlength=len(plots.names))
     first_visit = np.cumsum(n_visits) - n_visits
@@ -56,20 +60,21 @@ def lay_out(
     lengths = n_visits[plots.of_stem[order]]
     size = int(lengths.sum())
     check_size(ledger.stack.name, size, "stem-censuses")
-    shift = np.zeros(len(plots.of_stem), np.int64)  # slot minus visit, for each stem
+    shift = np.zeros(len(plots.of_stem), np.int32)  # slot minus visit, for each stem
     shift[order] = np.cumsum(lengths) - lengths - first_visit[plots.of_stem[order]]
 
-    slot = shift[stem[placed]] + visit
+    slot = shift[stem[rows]] + visit
     record = np.full(size, -1, np.int32)
     record[slot] = placed
     if np.count_nonzero(record >= 0) < len(placed):
         _settle_duplicates(record, slot, placed, records, stem, ledger)
-    slot_visit = np.arange(size) - np.repeat(shift[order], lengths)
+    slot_visit = np.arange(size, dtype=np.int32)
+    slot_visit -= np.repeat(shift[order], lengths)
     return Grid(visits, np.repeat(order.astype(np.int32), lengths), slot_visit, record)
 
 
 def _visits(
-    calendar: Calendar, placed: np.ndarray, plot: np.ndarray, sources: np.ndarray
+    calendar: Calendar, placed: np.ndarray | slice, plot: np.ndarray, sources: np.ndarray
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """A subplot has the censuses of its plot, but for those that clearly passed it by."""
     n_censuses = np.bincount(calendar.plot, minlength=sources.max() + 1)
@@ -77,7 +82,7 @@ def _visits(
     shift = np.cumsum(lengths) - lengths - (np.cumsum(n_censuses) - n_censuses)[sources]
     owner = np.repeat(np.arange(len(sources)), lengths)
     census = np.arange(len(owner)) - shift[owner]
-    visit = shift[plot] + calendar.of_record[placed]
+    visit = shift.astype(np.int32)[plot] + calendar.of_record[placed]
 
     counts = np.bincount(visit, minlength=len(owner))
     fullest = pd.Series(counts).groupby(owner).transform("max").to_numpy()
@@ -89,7 +94,9 @@ def _visits(
         if ((np.diff(own, prepend=0) > 0) | run_starts(owner)).all():
             time = own
     visits = pd.DataFrame({"plot": owner, "year": calendar.year[census], "time": time})
-    return visits[held].reset_index(drop=True), (np.cumsum(held) - 1)[visit]
+    if held.all():
+        return visits, visit
+    return visits[held].reset_index(drop=True), (np.cumsum(held, dtype=np.int32) - 1)[visit]
 
 
 def _settle_duplicates(
@@ -101,7 +108,9 @@ def _settle_duplicates(
     ledger: Ledger,
 ) -> None:
     """Keep the live record that is nearest to the stem's size at its other censuses."""
-    contested = np.bincount(slot)[slot] > 1
+    crowded = np.zeros(len(record), bool)
+    crowded[slot[record[slot] != placed]] = True
+    contested = crowded[slot]
     rivals, slot = placed[contested], slot[contested]
     involved = np.zeros(stem.max() + 1, bool)
     involved[stem[rivals]] = True

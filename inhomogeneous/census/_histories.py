@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from inhomogeneous.census._arrays import run_ends, run_starts
+from inhomogeneous.census._arrays import run_starts
 from inhomogeneous.census._errors import CensusError, option
 from inhomogeneous.census._grid import Grid
 from inhomogeneous.census._lives import FATES, INCREMENT_RANGE, Lives
@@ -22,19 +22,22 @@ class _Nearest:
     """For any slot, the nearest marked slot of the same stem; -1 if there is none."""
 
     def __init__(self, marked: np.ndarray, life: np.ndarray) -> None:
-        self.slots = np.append(np.flatnonzero(marked), -1)
+        self.slots = np.flatnonzero(marked)
         self.life = life
 
     def _own(self, position: np.ndarray, life: np.ndarray) -> np.ndarray:
-        found = self.slots[position]
-        return np.where(self.life[found] == life, found, -1)
+        if not len(self.slots):
+            return np.full(len(position), -1)
+        found = self.slots.take(position, mode="clip")
+        exists = (position >= 0) & (position < len(self.slots))
+        return np.where(exists & (self.life[found] == life), found, -1)
 
     def before(self, slots: np.ndarray, inclusive: bool = False) -> np.ndarray:
-        position = np.searchsorted(self.slots[:-1], slots + inclusive) - 1
+        position = np.searchsorted(self.slots, slots + inclusive) - 1
         return self._own(position, self.life[slots])
 
     def after(self, slots: np.ndarray, inclusive: bool = False) -> np.ndarray:
-        position = np.searchsorted(self.slots[:-1], slots + (not inclusive))
+        position = np.searchsorted(self.slots, slots + (not inclusive))
         return self._own(position, self.life[slots])
 
 
@@ -59,52 +62,56 @@ class Histories:
                 f"No live tree reaches {min_dbh:g} cm. Check {option('min_dbh')} and "
                 f"{option('unit')}."
             )
-        self.life = self._split_lives()
+        self.life = np.cumsum(run_starts(grid.stem), dtype=np.int32)
         self.sized = _Nearest(self.is_sized, self.life)
         self.alive = _Nearest(self.is_alive, self.life)
+        self.large = _Nearest(self.is_large, self.life)
+        self.dead = _Nearest(self.is_dead, self.life)
+        self._split_reused_tags()
 
     def clean(self, time: np.ndarray, mount: np.ndarray | None, vanished: str) -> tuple[Lives, int]:
         """The stems' lives, and the number of records that they rest on."""
-        large = np.flatnonzero(self.is_large)
-        first_large = large[run_starts(self.life[large])]
-        last_large = large[run_ends(self.life[large])]
-        life = self.life[first_large] - 1
-        opening = np.flatnonzero(run_starts(self.life))[life]
-        closing = np.flatnonzero(run_ends(self.life))[life]
+        large = self.large.slots
+        opens = run_starts(self.life[large])
+        first_large, last_large = large[opens], large[np.roll(opens, -1)]
+        bounds = np.append(np.flatnonzero(run_starts(self.life)), len(self.life))
+        opening, closing = bounds[self.life[first_large] - 1], bounds[self.life[first_large]] - 1
 
-        dbh = self.measured.copy()
-        first = self._enter(opening, first_large, last_large, dbh)
+        first, rate = self._enter(opening, first_large, last_large)
         last, broken = self._leave(last_large, closing)
-        in_stand = _spans(first, last, len(dbh))
+        in_stand = _spans(first, last, len(self.life))
         slots = np.flatnonzero(in_stand)
-        self._fill(np.flatnonzero(in_stand & ~self.is_large), dbh)
-        fate, evidence = self._fates(last, closing, broken, slots, vanished)
+        stem = np.repeat(np.arange(len(first), dtype=np.int32), last - first + 1)
+        visit, missed, measured = (
+            self.grid.visit[slots],
+            ~self.is_large[slots],
+            self.measured[slots],
+        )
+        dbh = measured.copy()
+        dbh[missed] = self._fill(slots[missed], rate[stem[missed]])
+        fate, evidence = self._fates(last, closing, broken, visit, vanished)
         used = self._account(in_stand, evidence)
 
-        slot_time = self.grid.take(time, np.nan)
-        estimated = self.grid.take(self.records.estimated, False)
-        self._flag("estimated", np.flatnonzero(estimated & in_stand & self.is_sized))
+        estimated = self.grid.take(self.records.estimated, False, slots)
+        self._flag("estimated", slots[estimated & self.is_sized[slots]])
+        own_time = self.grid.take(time, np.nan, slots)
+        own_time[~self.is_alive[slots]] = np.nan
         rows = pd.DataFrame(
             {
-                "stem": np.repeat(np.arange(len(first)), last - first + 1),
-                "visit": self.grid.visit[slots],
-                "dbh": dbh[slots],
-                "missed": ~self.is_large[slots],
-                "measured": self.measured[slots],
-                "estimated": estimated[slots],
-                "epoch": self._epochs(mount, in_stand)[slots],
-                "time": np.where(self.is_alive, slot_time, np.nan)[slots],
+                "stem": stem,
+                "visit": visit,
+                "dbh": dbh,
+                "missed": missed,
+                "measured": measured,
+                "estimated": estimated,
+                "epoch": np.cumsum(self._moves(mount, in_stand)[slots], dtype=np.int32),
+                "time": own_time,
                 "record": self.grid.record[slots],
             },
             copy=False,
         )
-        stems = pd.DataFrame(
-            {
-                "source": self.grid.stem[first],
-                "fate": fate,
-                "end_time": np.where(evidence == last + 1, slot_time[evidence], np.nan),
-            }
-        )
+        end_time = np.where(evidence == last + 1, self.grid.take(time, np.nan, evidence), np.nan)
+        stems = pd.DataFrame({"source": self.grid.stem[first], "fate": fate, "end_time": end_time})
         return Lives(rows, stems, self.grid.visits), used
 
     def _flag(self, rule: str, slots: np.ndarray) -> None:
@@ -114,60 +121,64 @@ class Histories:
     def _time(self, slots: np.ndarray) -> np.ndarray:
         return self.visit_time[self.grid.visit[slots]]
 
-    def _split_lives(self) -> np.ndarray:
-        """Number the stems, and start a new one where a dead tree's tag is on a small one."""
-        opens = run_starts(self.grid.stem)
-        stem = np.cumsum(opens, dtype=np.int32)
-        dead = np.flatnonzero(self.is_dead)
-        returns = _Nearest(self.is_alive, stem).after(dead)
+    def _split_reused_tags(self) -> None:
+        """Start a new life where a dead tree's tag turns up on a much smaller one."""
+        dead = self.dead.slots
+        returns = self.alive.after(dead)
         dead, returns = dead[returns >= 0], returns[returns >= 0]
-        if len(dead) > max(10, 0.25 * self.is_alive.sum()):
+        if len(dead) > max(10, 0.25 * len(self.alive.slots)):
             raise CensusError(
                 f"{len(dead):,} records of dead trees are followed by live ones. If the status "
                 f"codes are the other way round, set {option('statuses')}, as in 1=dead."
             )
-        sized = _Nearest(self.is_sized, stem)
-        before, after = sized.before(dead), sized.after(dead)
+        before, after = self.sized.before(dead), self.sized.after(dead)
         shrank = self.measured[after] < _NEW_STEM_BELOW * self.measured[before]
         reused = np.unique(returns[(before >= 0) & (after >= 0) & shrank])
         self._flag("tag_reused", reused)
-        opens[reused] = True
-        return np.cumsum(opens, dtype=np.int32) if len(reused) else stem
+        if len(reused):
+            opens = run_starts(self.life)
+            opens[reused] = True
+            np.cumsum(opens, out=self.life)  # in place, as the _Nearest objects share it
 
     def _enter(
-        self, opening: np.ndarray, first_large: np.ndarray, last_large: np.ndarray, dbh: np.ndarray
-    ) -> np.ndarray:
-        """The slot at which each stem enters; writes the diameters before its first record."""
-        first = first_large.copy()
+        self, opening: np.ndarray, first_large: np.ndarray, last_large: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The slot at which each stem enters, and its growth in cm/yr until it was measured."""
+        first, rates = first_large.copy(), np.zeros(len(first_large))
         late = np.flatnonzero(first_large > opening)
         entry, smaller = first_large[late], self.sized.before(first_large[late])
         size, when = self.measured[entry], self._time(entry)
         reach = np.maximum(INCREMENT_RANGE[1] * (when - self._time(entry - 1)), _LEAST_OVERSIZE)
         oversized = (smaller < 0) & (size > self.min_dbh + reach)
-        seen = _Nearest(self.is_alive | self.is_dead, self.life).after(opening[late], True)
+        seen = self.alive.after(opening[late], inclusive=True)
+        dead = self.dead.after(opening[late], inclusive=True)
+        seen = np.where((dead >= 0) & (dead < seen), dead, seen)
         earliest = np.select([smaller >= 0, oversized], [smaller + 1, opening[late]], seen)
         self._flag("oversized_recruit", entry[oversized & (seen == entry)])
 
         unsure = earliest < entry
         late, entry, smaller, earliest = (v[unsure] for v in (late, entry, smaller, earliest))
         if not len(late):
-            return first
+            return first, rates
         # Work back at the stem's own rate: from its last smaller size, or from its later growth.
         other = np.where(smaller >= 0, smaller, last_large[late])
         span = self._time(other) - self._time(entry)
         rate = (self.measured[other] - self.measured[entry]) / np.where(span == 0, 1, span)
         rate = np.where(smaller >= 0, rate, rate.clip(0, INCREMENT_RANGE[1]))
-        rate[span == 0] = self._typical_growth()
+        rate[span == 0] = self._typical_growth(first_large, last_large)
         for back in range(1, int((entry - earliest).max()) + 1):
             slot = np.maximum(entry - back, earliest)
             guess = self.measured[entry] - rate * (self._time(entry) - self._time(slot))
             inside = guess >= self.min_dbh
-            first[late[inside]], dbh[slot[inside]] = slot[inside], guess[inside]
-        return first
+            first[late[inside]] = slot[inside]
+        rates[late] = rate
+        return first, rates
 
-    def _typical_growth(self) -> float:
-        start = np.flatnonzero(self.is_large[:-1] & self.is_large[1:] & ~run_ends(self.life)[:-1])
-        growth = np.diff(self.measured)[start] / (self._time(start + 1) - self._time(start))
+    def _typical_growth(self, first: np.ndarray, last: np.ndarray) -> float:
+        first, last = first[first < last], last[first < last]
+        growth = (self.measured[last] - self.measured[first]) / (
+            self._time(last) - self._time(first)
+        )
         growth = growth[(growth >= INCREMENT_RANGE[0]) & (growth <= INCREMENT_RANGE[1])]
         # Rounded, so that the order of summation leaves no trace.
         return max(round(float(growth.mean()), 6), 0.0) if len(growth) else 0.0
@@ -185,16 +196,14 @@ class Histories:
         last[broken >= 0] = self.alive.before(broken[broken >= 0])
         return last, broken
 
-    def _fill(self, gaps: np.ndarray, dbh: np.ndarray) -> None:
-        """Interpolate between diameters over the threshold; after the last one, hold it."""
-        large = _Nearest(self.is_large, self.life)
-        before, after = large.before(gaps), large.after(gaps)
-        held = (before >= 0) & (after < 0)
-        dbh[gaps[held]] = np.where(self.is_sized[gaps[held]], self.min_dbh, dbh[before[held]])
+    def _fill(self, gaps: np.ndarray, early_rate: np.ndarray) -> np.ndarray:
+        """Diameters for the gaps: worked back, interpolated, or held after the last one."""
+        before, after = self.large.before(gaps), self.large.after(gaps)
         between = (before >= 0) & (after >= 0)
-        slot, left, right = gaps[between], before[between], after[between]
-        share = (self._time(slot) - self._time(left)) / (self._time(right) - self._time(left))
-        dbh[slot] = dbh[left] + share * (dbh[right] - dbh[left])
+        span = np.where(between, self._time(after) - self._time(before), 1)
+        rate = np.where(between, (self.measured[after] - self.measured[before]) / span, early_rate)
+        dbh = self.measured[after] - rate * (self._time(after) - self._time(gaps))
+        held = np.where(self.is_sized[gaps], self.min_dbh, self.measured[before])
 
         state = self.state[gaps]
         self._flag("shrunk", gaps[self.is_sized[gaps]])
@@ -202,25 +211,26 @@ class Histories:
         self._flag("resurrected", gaps[self.is_dead[gaps]])
         overlooked = gaps[((state == BLANK) | (state == MISSING)) & (before >= 0)]
         self._flag("missed", np.unique(self.alive.after(overlooked)))
+        return np.maximum(np.where(after >= 0, dbh, held), self.min_dbh)
 
     def _fates(
         self,
         last: np.ndarray,
         closing: np.ndarray,
         broken: np.ndarray,
-        slots: np.ndarray,
+        visits: np.ndarray,
         vanished: str,
     ) -> tuple[np.ndarray, np.ndarray]:
         """How each stem's life ended, and the slot of the record that says so (or -1)."""
         ended = last < closing
-        death = np.where(broken >= 0, broken, _Nearest(self.is_dead, self.life).after(last))
+        death = np.where(broken >= 0, broken, self.dead.after(last))
         missing = _Nearest(self.state == MISSING, self.life).after(last)
         silent = ended & (death < 0)
         lost = silent & (vanished == "lost")
         if vanished == "auto":
             lost = silent & (missing >= 0)
-            if self.is_dead.any():
-                lost |= self._vanished_together(silent & ~lost, death >= 0, last, slots)
+            if silent.any():
+                lost |= self._vanished_together(silent & ~lost, death >= 0, last, visits)
         felled = (death >= 0) & (self.state[death] == FELLED)
         self._flag("felled", death[felled])
         self._flag("lost", last[lost])
@@ -230,12 +240,12 @@ class Histories:
         return fate, np.where(death >= 0, death, missing)
 
     def _vanished_together(
-        self, silent: np.ndarray, recorded: np.ndarray, last: np.ndarray, slots: np.ndarray
+        self, silent: np.ndarray, recorded: np.ndarray, last: np.ndarray, visits: np.ndarray
     ) -> np.ndarray:
         """Where deaths are written down, a crowd that vanishes at once was not visited."""
         visit, size = self.grid.visit[last], len(self.visit_time)
         gone = np.bincount(visit[silent], minlength=size)
-        standing = np.bincount(self.grid.visit[slots], minlength=size)
+        standing = np.bincount(visits, minlength=size)
         crowd = (
             silent & (gone >= np.maximum(_MASS_VANISHING[0], _MASS_VANISHING[1] * standing))[visit]
         )
@@ -253,28 +263,30 @@ class Histories:
         used = in_stand.copy()
         used[evidence[evidence >= 0]] = True
         unused = np.flatnonzero(~used & (self.grid.record >= 0))
-        ever_sized = np.zeros(self.life[-1] + 1, bool)
-        ever_sized[self.life[self.is_sized]] = True
-        alive, sized = self.is_alive[unused], ever_sized[self.life[unused]]
+        alive, sized = self.is_alive[unused], self.is_sized[unused]
+        unsure = unused[alive & ~sized]
+        sized[alive & ~sized] = np.maximum(self.sized.before(unsure), self.sized.after(unsure)) >= 0
         self._flag("below_threshold", unused[alive & sized])
         self._flag("never_measured", unused[alive & ~sized])
         self._flag("not_in_stand", unused[~alive])
         return int(np.count_nonzero(used & (self.grid.record >= 0)))
 
-    def _epochs(self, mount: np.ndarray | None, in_stand: np.ndarray) -> np.ndarray:
-        """A number that changes whenever a stem's point of measurement does."""
+    def _moves(self, mount: np.ndarray | None, in_stand: np.ndarray) -> np.ndarray:
+        """Whether each slot has another point of measurement than the stem's last."""
         moved = np.zeros(len(self.state), bool)
         if self.records.pom is not None:
-            height = self.grid.take(self.records.pom, np.nan)
-            known = np.flatnonzero((height > 0) & self.is_sized)
-            differs = np.abs(np.diff(height[known])) > _POM_TOLERANCE * height[known[:-1]]
-            moved[known[1:]] |= differs & (np.diff(self.life[known]) == 0)
+            height = self.grid.take(self.records.pom, np.nan, self.sized.slots)
+            known, height = self.sized.slots[height > 0], height[height > 0]
+            change = np.flatnonzero(height[1:] != height[:-1])
+            differs = np.abs(height[change + 1] - height[change]) > _POM_TOLERANCE * height[change]
+            same_stem = self.life[known[change]] == self.life[known[change + 1]]
+            moved[known[change + 1]] = differs & same_stem
         if mount is not None:
-            known = np.flatnonzero(self.is_alive)
-            code = self.grid.take(mount, 0)[known]
+            known = self.alive.slots
+            code = self.grid.take(mount, 0, known)
             moved[known] |= run_starts(code) & (code > 0) & ~run_starts(self.life[known])
         self._flag("pom_changed", np.flatnonzero(moved & in_stand))
-        return np.cumsum(moved, dtype=np.int32)
+        return moved
 
 
 def _spans(first: np.ndarray, last: np.ndarray, size: int) -> np.ndarray:

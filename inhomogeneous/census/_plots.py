@@ -133,7 +133,7 @@ def cut_plots(
             f"{option('subplot_size')} needs coordinates in metres. Name their columns with "
             f"{option('columns')}, as in x=NAME."
         )
-    of_stem = np.full(len(plots.of_stem), -1)
+    of_stem = np.full(len(plots.of_stem), -1, np.int32)
     labels: list = []
     areas: list[float] = []
     sources: list[int] = []

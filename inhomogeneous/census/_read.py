@@ -10,7 +10,7 @@ from inhomogeneous.census._arrays import latest
 from inhomogeneous.census._calendar import find_censuses
 from inhomogeneous.census._cells import Labels
 from inhomogeneous.census._census import Census
-from inhomogeneous.census._errors import CensusError, option
+from inhomogeneous.census._errors import CensusError, listing, option
 from inhomogeneous.census._grid import lay_out
 from inhomogeneous.census._histories import Histories
 from inhomogeneous.census._lives import GROWTH_VERDICTS, INCREMENT_RANGE
@@ -162,7 +162,13 @@ def _threshold(records: Records, options: Options, ledger: Ledger) -> float:
 
 
 def _note_odd_stocking(census: Census) -> None:
-    fullest = census.summary(fill_missed=True).groupby("plot")["basal_area"].max().median()
+    by_plot = census.summary(fill_missed=True).groupby("plot")["basal_area"].max()
+    fullest = by_plot.median()
+    bare = by_plot.index[by_plot < fullest / 20]
+    if len(bare):
+        census.report.notes.append(
+            f"Plot {listing(bare)} holds hardly any trees beside the others. Check its name."
+        )
     if not _PLAUSIBLE_BASAL_AREA[0] <= fullest <= _PLAUSIBLE_BASAL_AREA[1]:
         census.report.notes.append(
             f"A basal area of {fullest:.3g} m²/ha is unusual for a forest. Check "

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from inhomogeneous.census._arrays import pair_codes
+from inhomogeneous.census._arrays import first_known, pair_codes
 from inhomogeneous.census._cells import Labels, label_key, sorted_labels
 from inhomogeneous.census._dates import FIRST_YEAR, LAST_YEAR, decimal_years
 from inhomogeneous.census._errors import CensusError, listing, option, suggestion
@@ -70,7 +70,7 @@ def read_records(stack: Stack, options: Options, ledger: Ledger) -> tuple[Record
     bridged = stack.layout == FORESTPLOTS and simplify(stack.headers("dbh")).endswith("4")
     wants_coordinates = "x" in stack and "y" in stack
     records = Records(
-        origin=np.arange(stack.size),
+        origin=np.arange(stack.size, dtype=np.int32),
         plot=_read_plots(stack),
         subplot=stack["subplot"].labels().merged(label_key) if "subplot" in stack else None,
         tree=stack["tree" if "tree" in stack else "stem"].labels(),
@@ -111,7 +111,7 @@ def _joined(first: Labels, second: Labels, separator: str) -> Labels:
 
 
 def _read_plots(stack: Stack) -> Labels:
-    site = stack["site"].labels().merged(label_key) if "site" in stack else None
+    site = stack["site"].labels().merged(simplify) if "site" in stack else None
     if "plot" not in stack:
         return site or _constant(stack.size)
     plot = stack["plot"].labels().merged(label_key)
@@ -167,9 +167,9 @@ def _read_times(
         named = _years_of_censuses(census, options)
         spread = census.spread(named, np.nan)
         if (named > np.floor(named)).any():
-            time = spread if time is None else np.where(np.isnan(time), spread, time)
+            time = spread if time is None else first_known(time, spread)
         elif not np.isnan(named).all():
-            year = spread if year is None else np.where(np.isnan(year), spread, year)
+            year = spread if year is None else first_known(year, spread)
             if not np.isnan(named).any() and given is None and not options.census_years:
                 census = None  # its labels are years, and two of them may be one census
     elif options.census_years:
@@ -198,7 +198,7 @@ def _read_dates(stack: Stack, options: Options) -> np.ndarray | None:
             except CensusError as error:
                 failure = failure or error
                 continue
-            time = found if time is None else np.where(np.isnan(time), found, time)
+            time = found if time is None else first_known(time, found)
     if time is None or np.isnan(time).all():
         if failure:
             raise failure
@@ -210,7 +210,7 @@ def _read_dates(stack: Stack, options: Options) -> np.ndarray | None:
 
 
 def _read_census_labels(stack: Stack, has_times: bool) -> Labels | None:
-    block = np.repeat(np.arange(len(stack.blocks)), stack.sizes)
+    block = np.repeat(np.arange(len(stack.blocks), dtype=np.int32), stack.sizes)
     if stack.layout == WIDE:
         return sorted_labels(block, pa.array([each.census for each in stack.blocks]))
     census = stack["census"].labels() if "census" in stack else None
@@ -247,7 +247,7 @@ def _identified(records: Records, ledger: Ledger) -> Records:
         lacking["census"] = records.census.codes < 0
     else:
         times = [values for values in (records.year, records.time) if values is not None]
-        lacking["year or date"] = np.logical_and.reduce(np.isnan(times))
+        lacking["year or date"] = np.isnan(times[0]) & np.isnan(times[-1])
     for what, rows in lacking.items():
         live = rows & (records.state == ALIVE)
         if live.sum() > _TOLERATED_UNIDENTIFIED * len(rows):

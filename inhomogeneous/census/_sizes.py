@@ -51,9 +51,9 @@ def read_sizes(stack: Stack, state: np.ndarray, options: Options, ledger: Ledger
         ledger.flag("no_status", np.flatnonzero(unstated))
     state[unstated] = ALIVE
     alive = state == ALIVE
-    # Rounded, so that 101 mm and 10.1 cm are the same float.
-    dbh = np.where(alive & ~placeholder & (size > 0), np.minimum(size, 1e9) * to_dbh, np.nan)
-    dbh = dbh if to_dbh == 1 else dbh.round(10)
+    dbh = np.where(alive & ~placeholder & (size > 0), size, np.nan)
+    if to_dbh != 1:  # rounded, so that 101 mm and 10.1 cm are the same float
+        dbh = (np.minimum(dbh, 1e9) * to_dbh).round(10)
     if options.unit is None:
         _check_unit(dbh, unit, f"{stack.name}: the values of {listing(stack.headers(role))}")
     _check_same_unit(dbh, stack)
@@ -81,7 +81,7 @@ def _check_unit(dbh: np.ndarray, unit: str, subject: str) -> None:
     known = dbh[~np.isnan(dbh)]
     if not len(known):
         return
-    low, middle, high = np.quantile(known, [0.05, 0.5, 0.99], method="lower")
+    low, middle, high = np.quantile(known, [0.05, 0.5, 0.99], method="lower", overwrite_input=True)
     giants = middle > 100 or (high > 250 and len(known) >= 50)
     seedlings = high < 3 or (unit == "mm" and (low < 0.5 or (high < 15 and middle < 8)))
     if giants or seedlings:
@@ -109,17 +109,15 @@ def _check_same_unit(dbh: np.ndarray, stack: Stack) -> None:
 
 def infer_threshold(dbh: np.ndarray) -> float:
     """The diameter, in cm, from which the field crews measured trees."""
-    known = dbh[~np.isnan(dbh)]
-    small = known[known < 1.1 * max(_USUAL_THRESHOLDS)]
-    smallest = float(known.min())
+    n_known, smallest = np.count_nonzero(dbh > 0), float(np.fmin.reduce(dbh))
     # A few stems just under a usual threshold, and a crowd just over it, are slips of the crew.
     for usual in reversed(_USUAL_THRESHOLDS):
-        under = np.count_nonzero(small < usual)
-        if 0 < under < 0.02 * len(known) and np.count_nonzero(small < 1.1 * usual) > 4 * under:
+        under = np.count_nonzero(dbh < usual)
+        if 0 < under < 0.02 * n_known and np.count_nonzero(dbh < 1.1 * usual) > 4 * under:
             return float(usual)
     below = [usual for usual in _USUAL_THRESHOLDS if usual <= smallest]
     if smallest >= 10:
-        return float(below[-1]) if len(known) >= _ENOUGH_TO_JUDGE else 10.0
+        return float(below[-1]) if n_known >= _ENOUGH_TO_JUDGE else 10.0
     if below and smallest <= 1.15 * below[-1]:
         return float(below[-1])
     return float(np.floor(smallest * 2) / 2) or smallest

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from inhomogeneous.census._cells import Column
 from inhomogeneous.census._errors import CensusError, listing
-from inhomogeneous.census._table import Table
+from inhomogeneous.census._table import Table, to_cells
 
 _SHOWN_ROLES = ("plot", "tree", "stem", "species", "year", "date", "dbh", "girth", "status")
 
@@ -61,7 +61,7 @@ class Stack:
         types = {part.type for part in parts} - {pa.null()}
         common = types.pop() if len(types) == 1 else pa.string()
         parts = [part.cast(common) for part in parts]
-        cells = pa.concat_arrays(parts) if len(parts) > 1 else parts[0]
+        cells = pa.chunked_array([c for part in parts for c in getattr(part, "chunks", [part])])
         return Column(cells, partial(self.locate, role=role))
 
     def headers(self, role: str) -> list[str]:
@@ -93,5 +93,5 @@ class Stack:
             frame["census"] = pd.Index([b.census for b in self.blocks])[block]
         for role in ("census", *_SHOWN_ROLES):
             if role in self and role not in frame:
-                frame[role] = self[role].cells.take(records).to_pandas().array
+                frame[role] = to_cells(self[role].cells.take(records)).to_pandas().array
         return pd.DataFrame(frame)

@@ -74,7 +74,7 @@ def _from_status(column: Column, layout: str, options: Options) -> np.ndarray:
         own[label_key(word)] = _MEANINGS[meaning]
     usual = _usual_states(labels, layout)
     states = [own.get(label_key(n), state) for n, state in zip(labels.names, usual, strict=True)]
-    state = labels.spread(states, BLANK).astype(np.int8)
+    state = labels.spread(states, BLANK, np.int8)
     if _UNKNOWN in states:
         column.fail(
             state == _UNKNOWN,

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from inhomogeneous.census._arrays import group_max, latest, pair_codes
+from inhomogeneous.census._arrays import group_max, latest, pair_codes, sole_values
 from inhomogeneous.census._cells import Labels, sorted_labels
 from inhomogeneous.census._layouts import FORESTGEO, GUYAFOR
 from inhomogeneous.census._records import Records
@@ -58,9 +58,8 @@ def _repeats(tree: np.ndarray, records: Records) -> bool:
     """Whether some tree has two stems at one time."""
     times = records.year if records.year is not None else records.time
     when = records.census.codes if records.census else pd.factorize(times)[0] + 1
-    occasion, trees, _ = pair_codes(tree, when)
     assert records.stem is not None
-    return len(pair_codes(occasion, records.stem.codes + 1)[1]) > len(trees)
+    return sole_values(pair_codes(tree, when)[0], records.stem.codes) is None
 
 
 def _respelt(records: Records, place: np.ndarray, ledger: Ledger) -> Labels:
@@ -97,7 +96,7 @@ def name_stems(
     names = pa.array([*map(str, written.names), UNNAMED], pa.string())
     vague = np.array([is_indeterminate(name) for name in names.to_pylist()])
     codes = group_max(stem, written.codes, size, -1)
-    if (codes[stem] != written.codes).any():
+    if not np.array_equal(codes[stem], written.codes):
         rank = np.where(vague[written.codes], rank, rank + rank.max() + 1)
         known = np.where(written.codes < 0, np.nan, written.codes)
         codes = np.nan_to_num(latest(stem, rank, known, size), nan=-1).astype(np.int32)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from inhomogeneous.census._cells import Cells
 from inhomogeneous.census._layouts import Layout
 
 
@@ -18,15 +19,15 @@ class Table:
     name: str
     header: Sequence[str]
     layout: Layout
-    columns: dict[int, pa.Array]
+    columns: dict[int, Cells]
     lines: np.ndarray
     line_word: str = "line"
     notes: Sequence[str] = ()
     short_rows: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
 
 
-def to_cells(values: pd.Series | pa.Array | pa.ChunkedArray | list) -> pa.Array:
-    """A column as one array of numbers, or else of text."""
+def to_cells(values: pd.Series | Cells | list) -> Cells:
+    """A column as numbers, or else as text."""
     try:
         cells: Any = values
         if isinstance(values, pd.Series | list):
@@ -41,4 +42,4 @@ def to_cells(values: pd.Series | pa.Array | pa.ChunkedArray | list) -> pa.Array:
     except (pa.ArrowException, OverflowError, TypeError, ValueError):
         texts = (None if value is None else str(value) for value in values)
         cells = pa.array([text and text.encode(errors="replace") for text in texts], pa.string())
-    return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+    return cells

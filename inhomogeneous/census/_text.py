@@ -12,13 +12,15 @@ import pyarrow as pa
 import pyarrow.csv
 
 from inhomogeneous.census._errors import CensusError, option
-from inhomogeneous.census._layouts import find_header, recognise
+from inhomogeneous.census._layouts import Layout, find_header, recognise
 from inhomogeneous.census._limits import check_size
 from inhomogeneous.census._options import Options
-from inhomogeneous.census._table import Table, to_cells
+from inhomogeneous.census._table import Table
 
 HEADER_SEARCH_ROWS = 100
 _DELIMITERS = ",;\t| "
+# Other columns have few distinct values, and are stored as a dictionary of them.
+_VARIED_ROLES = ("tree", "stem", "dbh", "girth", "corrected", "x", "y")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -33,7 +35,8 @@ def read_text(data: bytes, name: str, options: Options) -> Table:
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     data = data.rstrip(b"\x1a")  # the end-of-file mark of DOS
-    check_size(name, data.count(b"\n"), "rows")
+    n_lines = data.count(b"\n") + (not data.endswith(b"\n"))
+    check_size(name, n_lines, "rows")
     top = list(islice(io.BytesIO(data), HEADER_SEARCH_ROWS))
     if not any(line.strip() for line in top):
         raise CensusError(f"{name} is empty.")
@@ -43,10 +46,9 @@ def read_text(data: bytes, name: str, options: Options) -> Table:
         check_size(name, len(header), "columns")
         layout = recognise(header, options.columns, name)
         body = memoryview(data)[sum(map(len, top[: position + 1])) :]
-        n_lines = data.count(b"\n") + (not data.endswith(b"\n")) - position - 1
-        columns = _read_regular(body, delimiter, len(header), layout.used, n_lines)
+        lines = np.arange(position + 2, n_lines + 1, dtype=np.int32)
+        columns = _read_regular(body, delimiter, len(header), layout, len(lines))
         if columns is not None:
-            lines = np.arange(n_lines) + position + 2
             return Table(name, header, layout, columns, lines, notes=notes)
         columns, lines, short = _read_ragged(body, delimiter, header, layout.used, position, name)
     except csv.Error as error:
@@ -61,9 +63,9 @@ def _to_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, list[
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     notes = []
     if encoding is None and not _is_utf8(data):
-        encoding = "cp1252"
+        data = _mend(data)
         notes.append(
-            f"{name} is not UTF-8 and was read as Windows-1252. If accents look wrong, "
+            f"{name} is not all UTF-8; the rest was read as Windows-1252. If accents look wrong, "
             f"set {option('encoding')}."
         )
     try:
@@ -84,6 +86,15 @@ def _is_utf8(data: bytes) -> bool:
         return data.isascii() or bool(data.decode())
     except UnicodeDecodeError:
         return False
+
+
+def _mend(data: bytes) -> bytes:
+    """Read as Windows-1252 the bytes that are not UTF-8; a file pasted together has both."""
+    return re.sub(
+        "[\udc80-\udcff]+",
+        lambda found: found[0].encode(errors="surrogateescape").decode("cp1252", "replace"),
+        data.decode(errors="surrogateescape"),
+    ).encode()
 
 
 def _sniff(lines: list[str], options: Options) -> tuple[str, int, list[str]]:
@@ -107,21 +118,24 @@ def _reader(lines: list[str] | io.TextIOWrapper, delimiter: str) -> Any:
 
 
 def _read_regular(
-    body: memoryview, delimiter: str, width: int, used: list[int], n_lines: int
-) -> dict[int, pa.Array] | None:
+    body: memoryview, delimiter: str, width: int, layout: Layout, n_lines: int
+) -> dict[int, pa.ChunkedArray] | None:
     """The fast path, for text with one full row on each line; None for any other."""
     if delimiter == " ":
         return None
-    names = [str(index) for index in used]
+    types = {
+        str(index): pa.string() if role in _VARIED_ROLES else pa.dictionary(pa.int32(), pa.string())
+        for block in layout.blocks.values()
+        for role, index in block.items()
+    }
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(body)),
-            # More threads gain little here, and cost memory.
-            pyarrow.csv.ReadOptions(column_names=list(map(str, range(width))), use_threads=False),
+            pyarrow.csv.ReadOptions(column_names=list(map(str, range(width)))),
             pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(
-                column_types=dict.fromkeys(names, pa.string()),
-                include_columns=names,
+                column_types=types,
+                include_columns=list(types),
                 null_values=["", "NA", "NULL"],
                 strings_can_be_null=True,
                 check_utf8=False,
@@ -131,7 +145,7 @@ def _read_regular(
         return None
     if table.num_rows != n_lines:
         return None
-    return {index: to_cells(table[str(index)]) for index in used}
+    return {index: table[str(index)] for index in layout.used}
 
 
 def _read_ragged(

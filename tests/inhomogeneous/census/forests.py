@@ -7,7 +7,6 @@ from datetime import date
 from itertools import pairwise
 
 import pandas as pd
-import pytest
 
 from inhomogeneous.census import read_census
 

@@ -55,6 +55,9 @@ SAVES = {
     "utf16": text("utf-16", sep="\t"),
     "utf16 unmarked": text("utf-16-be"),
     "cp1252": text("cp1252"),
+    "two encodings": lambda frame, path: path.write_bytes(
+        frame.to_csv().encode().replace("é".encode(), "é".encode("cp1252"), 3)
+    ),
     "old mac lines": text(lineterminator="\r"),
     "semicolons": text(sep=";", decimal=","),
     "quoted commas": text(decimal=",", quoting=csv.QUOTE_ALL),

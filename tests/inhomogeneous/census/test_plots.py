@@ -86,6 +86,12 @@ def test_plots_of_the_same_number_at_two_sites_stay_apart():
     assert read_census(frame, plot_area=1).areas.index.tolist() == ["A_1", "B_1"]
 
 
+def test_a_mistyped_plot_is_noted():
+    frame = simulate(trees=60).astype({"plot": str})
+    frame.loc[frame["dbh"].idxmin(), "plot"] = "l"
+    assert "Plot l holds hardly any" in read_census(frame, plot_area=AREA).report.notes[0]
+
+
 def test_plot_labels_match_as_numbers_or_text():
     census = read_census(FOREST, plot_area={"1": 0.5, "*": 2})
     assert census.areas.to_dict() == {1: 0.5, 2: 2}
