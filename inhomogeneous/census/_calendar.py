@@ -118,7 +118,9 @@ def _are_full(plot: np.ndarray, seen: np.ndarray, alive: np.ndarray) -> np.ndarr
     for census, is_first in enumerate(run_starts(plot)):
         if is_first:
             expected = largest[census]
-        full[census] = seen[census] >= _STRAY_SHARE * expected
+        # A plot that has left the study may still have its earlier dead listed.
+        share = _STRAY_SHARE if alive[census] or is_first else 0.5
+        full[census] = seen[census] >= share * expected
         if full[census]:
             expected = alive[census]
     return full

@@ -15,7 +15,8 @@ _LEAST_OVERSIZE = 5.0  # cm over the threshold
 _BROKEN_BELOW = 0.75  # of the last diameter over the threshold
 _NEW_STEM_BELOW = 0.5  # of the diameter before the recorded death
 _POM_TOLERANCE = 0.05
-_MASS_VANISHING = (10, 0.1)  # stems, and share of the plot
+_LEAST_CROWD, _LEAST_CROWD_SHARE = 10, 0.1  # stems, and share of the plot
+_HIGH_MORTALITY = 0.03  # a year
 
 
 class _Nearest:
@@ -245,18 +246,24 @@ class Histories:
         """Where deaths are written down, a crowd that vanishes at once was not visited."""
         visit, size = self.grid.visit[last], len(self.visit_time)
         gone = np.bincount(visit[silent], minlength=size)
-        standing = np.bincount(visits, minlength=size)
-        crowd = (
-            silent & (gone >= np.maximum(_MASS_VANISHING[0], _MASS_VANISHING[1] * standing))[visit]
-        )
-        if not crowd.any() or recorded.sum() <= (silent & ~crowd).sum():
-            return np.zeros(len(last), bool)
-        self.ledger.notes.append(
-            f"{crowd.sum():,} stems vanish in crowds with no record of death, and are taken to "
-            "have left the study (rule 'lost'). If a plot's boundary moved, its area changed too: "
-            f"leave that plot out. If they died, set {option('vanished')} to dead."
-        )
-        return crowd
+        years = np.abs(np.diff(self.visit_time, append=0))
+        natural = np.maximum(1 - (1 - _HIGH_MORTALITY) ** years, _LEAST_CROWD_SHARE)
+        is_crowd = (gone >= _LEAST_CROWD) & (gone > natural * np.bincount(visits, minlength=size))
+        crowd = silent & is_crowd[visit]
+        have_left = recorded.sum() > 4 * (silent & ~crowd).sum()
+        if crowd.any():
+            self.ledger.notes.append(
+                f"{crowd.sum():,} stems vanish in crowds with no record of death, "
+                + (
+                    "and are taken to have left the study. If a plot's boundary moved, its area "
+                    f"changed too: leave that plot out. If they died, set {option('vanished')} "
+                    "to dead."
+                    if have_left
+                    else "and count as natural deaths. If they were felled or not looked for, "
+                    "give them the status felled or missing."
+                )
+            )
+        return crowd & have_left
 
     def _account(self, in_stand: np.ndarray, evidence: np.ndarray) -> int:
         """Name the reason for each record that is not used, and count those that are."""

@@ -32,6 +32,7 @@ _COMMON = {
     "girth": "girth gbh circ circumference circonf circonference cbh",
     "corrected": "",
     "status": "status alive codealive codevivant condition cond state statut etat vivant",
+    "stem_status": "",
     "dead": "dead isdead died",
     "cause": "actualmanip causeofdeath deathcause cause",
     "code": "",
@@ -43,6 +44,7 @@ _COMMON = {
 _SPECIAL = {
     GUYAFOR: {
         "subplot": "subplot ncarre carre",
+        "area": "plotarea surfaceparcelle surface",
         "date_certain": "censusdatecertainty",
         "corrected": "circcorr circonfcorr circonfcorrigee",
         "code": "meascode codemeas codemesure",
@@ -55,6 +57,7 @@ _SPECIAL = {
         "date": "exactdate",
         "day": "date",
         "status": "status dfstatus",
+        "stem_status": "dfstatus",
         "pom": "hom pom",
         "x": "gx px",
         "y": "gy py",
@@ -105,13 +108,13 @@ def simplify(name: object) -> str:
 def find_header(rows: Sequence[Sequence[object]], mapping: Mapping) -> tuple[int, int]:
     """The number of known names in the row that has most, and that row's position."""
     known = _KNOWN | {simplify(name) for name in mapping.values() if name}
-    best = (0, 0)
+    best = (0, 0, 0)
     for position, row in enumerate(rows):
         names = {simplify(cell) for cell in row if isinstance(cell, str)}
         score = sum(n in known or re.sub(r"(cm|mm)?t?\d*$", "", n) in known for n in names)
-        if score > best[0]:
-            best = (score, position)
-    return best
+        # One known word may be a title's or a status; a header then shows by its width.
+        best = max(best, (score if score > 1 else 0, len(names), -position))
+    return best[0], -best[2]
 
 
 def recognise(header: Sequence[str], mapping: Mapping[str, str | None], source: str) -> Layout:

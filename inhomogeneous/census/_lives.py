@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from inhomogeneous.census._arrays import run_ends, run_starts
+from inhomogeneous.census._arrays import first_known, run_ends, run_starts
 
 INCREMENT_RANGE = (-0.4, 4.456)  # cm/yr, as in Mortier et al. (2015)
 FATES = ("alive", "dead", "felled", "lost")
@@ -84,13 +84,16 @@ class Lives:
     def interval(self) -> np.ndarray:
         """Years from each row to the stem's next record, by its own dates where it has them."""
         visit, visit_time = self["visit"], self.visits["time"].to_numpy()
-        start = np.where(np.isnan(self["time"]), visit_time[visit], self["time"])
-        end, last = np.roll(start, -1), np.flatnonzero(~self.survives)
+        start, undated = self["time"].copy(), np.isnan(self["time"])
+        start[undated] = visit_time[visit[undated]]
+        span, last = np.roll(start, -1), np.flatnonzero(~self.survives)
         died = self.stems["end_time"].to_numpy()[self["stem"][last]]
-        end[last] = np.where(np.isnan(died), np.roll(visit_time, -1)[visit[last]], died)
-        usual = self.visit_interval[visit]
-        # A far shorter one comes from a wrong date, and would blow up the increment.
-        return np.where(end - start > 0.25 * usual, end - start, usual)
+        span[last] = first_known(died, np.roll(visit_time, -1)[visit[last]])
+        span -= start
+        # A far shorter one than the plot's comes from a wrong date, and would blow up the rate.
+        short = span <= (0.25 * self.visit_interval)[visit]
+        span[short] = self.visit_interval[visit[short]]
+        return span
 
     @cached_property
     def increment(self) -> np.ndarray:

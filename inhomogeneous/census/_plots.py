@@ -137,10 +137,11 @@ def cut_plots(
     labels: list = []
     areas: list[float] = []
     sources: list[int] = []
+    is_subplot = plots.parents.duplicated(keep=False)
     for number, members in pd.Series(plots.of_stem).groupby(plots.of_stem).indices.items():
         name, area = plots.names[number], plots.areas[number]
-        is_subplot = np.count_nonzero(plots.parents == plots.parents[number]) > 1
-        wanted = bool(side) or (side is None and not is_subplot and not area <= _LARGEST_UNCUT)
+        is_small = is_subplot[number] or area <= _LARGEST_UNCUT
+        wanted = bool(side) or (side is None and not is_small)
         measurable = np.isnan(area) and ledger.stack.layout == FORESTGEO
         outline = None
         if x is not None and y is not None and (measurable or (wanted and area > 0)):

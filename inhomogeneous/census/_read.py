@@ -13,7 +13,7 @@ from inhomogeneous.census._census import Census
 from inhomogeneous.census._errors import CensusError, listing, option
 from inhomogeneous.census._grid import lay_out
 from inhomogeneous.census._histories import Histories
-from inhomogeneous.census._lives import GROWTH_VERDICTS, INCREMENT_RANGE
+from inhomogeneous.census._lives import GROWTH_VERDICTS, INCREMENT_RANGE, Lives
 from inhomogeneous.census._options import Options
 from inhomogeneous.census._plots import cut_plots, named_plots
 from inhomogeneous.census._records import Records, read_records
@@ -77,7 +77,7 @@ def read_census(
         The year of each census, by its label or its file's number, if the data have no dates.
     vanished : {"auto", "dead", "lost"}
         The fate of a stem that is never recorded again. With "auto" it died, unless it was marked
-        missing, or vanished with a tenth of its plot from data that do record deaths.
+        missing, or vanished in a crowd from data that do record deaths.
     date_order : {"dmy", "mdy", "ymd"}, optional
         Needed if the dates leave it open.
     decimal : {".", ","}, optional
@@ -113,13 +113,13 @@ def read_census(
         sheet=[] if sheet is None else np.atleast_1d(sheet).tolist(),
     )
     ledger = Ledger(Stack(open_tables(source, options)))
-    records, measure = read_records(ledger.stack, options, ledger)
-    census = _clean(records, measure, options, ledger)
+    census = _clean(options, ledger)
     _note_odd_stocking(census)
     return census
 
 
-def _clean(records: Records, measure: str, options: Options, ledger: Ledger) -> Census:
+def _clean(options: Options, ledger: Ledger) -> Census:
+    records, measure = read_records(ledger.stack, options, ledger)
     min_dbh = _threshold(records, options, ledger)
     stems = identify_stems(records, ledger)
     stem = stems.of_record
@@ -132,13 +132,31 @@ def _clean(records: Records, measure: str, options: Options, ledger: Ledger) -> 
     grid = lay_out(records, stem, calendar, plots, sources, ledger)
     histories = Histories(grid, records, min_dbh, ledger)
     lives, n_used = histories.clean(calendar.record_time, stems.mount, options.vanished)
+    origin = records.origin
+    del records, calendar, grid, histories  # most of the memory in use
 
     wrong = lives.growth_verdicts(INCREMENT_RANGE) == GROWTH_VERDICTS.index("out_of_range")
-    ledger.flag("impossible_increment", records.origin[lives["record"][np.flatnonzero(wrong) + 1]])
+    ledger.flag("impossible_increment", origin[lives["record"][np.flatnonzero(wrong) + 1]])
+    _note_higher_threshold(lives, plots.names, min_dbh, ledger)
     labels = {"tree": stems.tree, "stem": _without_blanks(stems.label), "species": species}
     source = lives.stems["source"].to_numpy()
     by_life = {name: each[source] for name, each in labels.items() if each is not None}
     return Census(min_dbh, CensusReport(ledger, measure, n_used), lives, plots, by_life)
+
+
+def _note_higher_threshold(lives: Lives, plots: pd.Index, min_dbh: float, ledger: Ledger) -> None:
+    """Small stems that one census did not measure would flood the next with recruits."""
+    stems = np.bincount(lives["visit"], minlength=len(lives.visits))
+    is_small = (lives["dbh"] < 1.5 * min_dbh) & ~lives["missed"]
+    small = np.bincount(lives["visit"][is_small], minlength=len(stems))
+    usual = small.sum() / stems.sum()
+    bare = np.flatnonzero((usual * stems > 30) & (small < 0.02 * usual * stems))
+    if len(bare):
+        plot, year = lives.visits[["plot", "year"]].iloc[bare[0]]
+        ledger.notes.append(
+            f"Plot {plots[plot]} has hardly any stems under {1.5 * min_dbh:g} cm in {year}. If "
+            f"that census had a higher threshold than the others, set {option('min_dbh')} to it."
+        )
 
 
 def _without_blanks(labels: Labels | None) -> Labels | None:

@@ -1,5 +1,6 @@
 """Interpret the stacked cells: from here on, no code depends on the layout's column names."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -71,11 +72,11 @@ def read_records(stack: Stack, options: Options, ledger: Ledger) -> tuple[Record
     wants_coordinates = "x" in stack and "y" in stack
     records = Records(
         origin=np.arange(stack.size, dtype=np.int32),
-        plot=_read_plots(stack),
+        plot=_read_plots(stack, ledger),
         subplot=stack["subplot"].labels().merged(label_key) if "subplot" in stack else None,
         tree=stack["tree" if "tree" in stack else "stem"].labels(),
         stem=stack["stem"].labels() if "stem" in stack and "tree" in stack else None,
-        species=_read_species(stack),
+        species=_read_species(stack, ledger),
         census=census,
         year=year,
         time=time,
@@ -110,11 +111,20 @@ def _joined(first: Labels, second: Labels, separator: str) -> Labels:
     return sorted_labels(codes, pa.array(names, pa.string()))
 
 
-def _read_plots(stack: Stack) -> Labels:
+def _respelt(labels: Labels, key: Callable[[str], str], ledger: Ledger) -> Labels:
+    merged = labels.merged(key)
+    if merged is not labels:
+        kept = set(map(str, merged.names))
+        changed = labels.spread([str(name) not in kept for name in labels.names], False)
+        ledger.flag("respelt_name", np.flatnonzero(changed))
+    return merged
+
+
+def _read_plots(stack: Stack, ledger: Ledger) -> Labels:
     site = stack["site"].labels().merged(simplify) if "site" in stack else None
     if "plot" not in stack:
         return site or _constant(stack.size)
-    plot = stack["plot"].labels().merged(label_key)
+    plot = _respelt(stack["plot"].labels(), label_key, ledger)
     if site is not None and len(site.names) > 1:
         known = (plot.codes >= 0) & (site.codes >= 0)
         _, plots, _ = pair_codes(plot.codes[known], site.codes[known])
@@ -124,14 +134,14 @@ def _read_plots(stack: Stack) -> Labels:
     return plot
 
 
-def _read_species(stack: Stack) -> Labels:
+def _read_species(stack: Stack, ledger: Ledger) -> Labels:
     species = stack["species" if "species" in stack else "genus"].labels()
     is_epithet = {simplify(name) for name in stack.headers("species")} & {
         "species", "speciesname", "espece", "especie",
     }  # fmt: skip
     if "genus" in stack and is_epithet:
         species = _joined(stack["genus"].labels(), species, " ")
-    return species.merged(lambda name: name.casefold().replace("_", " "))
+    return _respelt(species, lambda name: name.casefold().replace("_", " "), ledger)
 
 
 def _read_codes(stack: Stack, state: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:

@@ -1,6 +1,7 @@
 """Turn girths or diameters into diameters in cm, and find the census's threshold."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from inhomogeneous.census._layouts import FORESTGEO, FORESTPLOTS
 from inhomogeneous.census._options import CM_PER_UNIT, Options
 from inhomogeneous.census._report import Ledger
 from inhomogeneous.census._stack import Stack
-from inhomogeneous.census._statuses import ALIVE, BLANK, WORDS_FOR_A_SIZE
+from inhomogeneous.census._statuses import ALIVE, BLANK, DEAD, WORDS_FOR_A_SIZE, find_lost_stems
 
 _LARGEST_DBH = 1200.0  # cm; no tree is wider
 _PLACEHOLDERS_IN_CM = (888, 999)  # in mm these are ordinary sizes
@@ -43,6 +44,7 @@ def read_sizes(stack: Stack, state: np.ndarray, options: Options, ledger: Ledger
     if role == "girth" and "corrected" in stack:
         corrected = stack["corrected"].numbers(options.decimal)
         usable = (corrected > 0) & ~_is_placeholder(corrected, unit)
+        ledger.flag("corrected", np.flatnonzero(usable & (corrected != size) & (state == ALIVE)))
         replaced = usable & (placeholder | np.isnan(size))
         size, placeholder = np.where(usable, corrected, size), placeholder & ~usable
 
@@ -50,6 +52,10 @@ def read_sizes(stack: Stack, state: np.ndarray, options: Options, ledger: Ledger
     if "status" in stack or "dead" in stack:
         ledger.flag("no_status", np.flatnonzero(unstated))
     state[unstated] = ALIVE
+    if "stem_status" in stack:
+        snapped = (state == ALIVE) & ~(size > 0) & find_lost_stems(stack["stem_status"])
+        ledger.flag("stem_gone", np.flatnonzero(snapped))
+        state[snapped] = DEAD
     alive = state == ALIVE
     dbh = np.where(alive & ~placeholder & (size > 0), size, np.nan)
     if to_dbh != 1:  # rounded, so that 101 mm and 10.1 cm are the same float
@@ -78,16 +84,22 @@ def _is_placeholder(size: np.ndarray, unit: str) -> np.ndarray:
 
 def _check_unit(dbh: np.ndarray, unit: str, subject: str) -> None:
     """Ask for the unit if the assumed one gives a forest of giants or of seedlings."""
-    known = dbh[~np.isnan(dbh)]
-    if not len(known):
+    n_known = np.count_nonzero(dbh > 0)
+    if not n_known:
         return
-    low, middle, high = np.quantile(known, [0.05, 0.5, 0.99], method="lower", overwrite_input=True)
-    giants = middle > 100 or (high > 250 and len(known) >= 50)
-    seedlings = high < 3 or (unit == "mm" and (low < 0.5 or (high < 15 and middle < 8)))
+
+    def share_over(size: float) -> float:
+        return np.count_nonzero(dbh >= size) / n_known
+
+    giants = share_over(100) > 0.5 or (n_known >= 50 and share_over(250) > 0.01)
+    seedlings = share_over(3) < 0.01
+    if unit == "mm":
+        seedlings |= share_over(0.5) < 0.95 or (share_over(15) < 0.01 and share_over(8) < 0.5)
     if giants or seedlings:
         raise CensusError(
-            f"{subject} do not look like {unit}: the median diameter would be {middle:.3g} cm, and "
-            f"the largest about {high:.3g} cm. Set {option('unit')} to cm, mm, m or in."
+            f"{subject} do not look like {unit}: the median diameter would be "
+            f"{np.nanmedian(dbh):.3g} cm, and the largest {np.nanmax(dbh):.3g} cm. "
+            f"Set {option('unit')} to cm, mm, m or in."
         )
 
 
@@ -99,12 +111,12 @@ def _check_same_unit(dbh: np.ndarray, stack: Stack) -> None:
         known = part[~np.isnan(part)]
         if len(known) >= 10:
             tops[f"{block.table.name} {block.census}".strip()] = np.quantile(known, 0.95)
-    if tops and max(tops.values()) > 7 * min(tops.values()):
-        large, small = max(tops, key=tops.__getitem__), min(tops, key=tops.__getitem__)
-        raise CensusError(
-            f"The sizes in {large} are {tops[large] / tops[small]:.0f} times those in {small}. "
-            "Convert them to one unit."
-        )
+    for small, large in pairwise(sorted(tops, key=tops.__getitem__)):
+        if tops[large] > 7 * tops[small]:
+            raise CensusError(
+                f"The sizes in {large} are {tops[large] / tops[small]:.0f} times those in "
+                f"{small}. Convert them to one unit."
+            )
 
 
 def infer_threshold(dbh: np.ndarray) -> float:

@@ -17,7 +17,8 @@ _VOCABULARY = {
     ALIVE: "alive a l live living v vivant vivo viva recruit recruited new ingrowth ad ar am "
     "1 true t vrai verdadero verdadeiro wahr yes y oui",
     DEAD: "dead d died mort morte muerto morto g gone stemdead stemgone loststem brokenbelow "
-    "snag standingdead deadstanding fallendead deadfallen 0 false f faux falso falsch no n non",
+    "deadstem snag standingdead deadstanding fallendead deadfallen "
+    "0 false f faux falso falsch no n non",
     FELLED: "felled harvested harvest logged cut removed thinned girdled poisoned destroyed "
     "loggingdamage destroyedbylogging killedbylogging exploite abattu coupe",
     MISSING: "missing m missed notfound absent lost manquant",
@@ -52,6 +53,12 @@ def read_states(stack: Stack, options: Options) -> np.ndarray:
             f"{option('columns')}, as in cause=NAME."
         )
     return state
+
+
+def find_lost_stems(column: Column) -> np.ndarray:
+    """Where ForestGEO's second status says that the stem is gone, whatever the tree's state."""
+    labels = column.labels()
+    return labels.spread([_WORDS.get(simplify(name)) == DEAD for name in labels.names], False)
 
 
 def read_flags(column: Column) -> np.ndarray:

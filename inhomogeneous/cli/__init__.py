@@ -4,6 +4,9 @@ Modules here import pandas and the rest of the package inside functions only, so
 answers at once.
 """
 
+import io
+import sys
+
 import typer
 
 from inhomogeneous.cli._common import reporting_mistakes
@@ -30,4 +33,7 @@ app.command()(reporting_mistakes(check))
 
 def main() -> None:
     """Run the command line."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A Windows code page may lack some letter of a species name.
+        sys.stdout.reconfigure(errors="replace")
     app(prog_name="inhomogeneous")

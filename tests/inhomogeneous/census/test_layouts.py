@@ -226,6 +226,7 @@ def test_guyafor_codes_of_measurement():
     assert growth["tree"].tolist() == [0, 1]
     assert growth["increment"].tolist() == pytest.approx([2 / math.pi, 1 / math.pi])
     assert rule_counts(census) == {
+        "corrected": 2,
         "placeholder": 1,
         "estimated": 2,
         "no_diameter": 1,
@@ -269,6 +270,17 @@ def test_a_forestgeo_tree_table_follows_the_tree_when_its_main_stem_changes():
     )
     assert census.mortality_table()["died"].tolist() == [0, 1]
     assert census.growth_table().empty
+
+
+def test_a_forestgeo_tree_that_lives_on_without_its_stem_leaves_the_stand():
+    census = read(
+        """treeID,sp,CensusID,dbh,ExactDate,DFstatus,status
+        1,a,1,500,2000-05-01,alive,A
+        1,a,2,NA,2005-05-01,lost_stem,A
+        2,a,1,300,2000-05-01,alive,A
+        2,a,2,NA,2005-05-01,alive,A"""
+    )
+    assert census.stand().trees["dbh"].tolist() == [30]
 
 
 def test_forestplots_flags():

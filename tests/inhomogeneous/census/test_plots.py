@@ -62,6 +62,16 @@ def test_the_new_part_of_an_enlarged_plot_has_no_recruits():
     assert census.recruitment_table()["recruits"].tolist() == [0, 0]
 
 
+def test_a_plot_that_leaves_a_wide_sheet_with_its_dead_copied_on_has_no_census():
+    rows = [(1, tree, 20, "L", 21, "L") for tree in range(5)]
+    rows += [(2, tree, 20, "L", None, None) for tree in range(5)] + [(2, 9, None, "D", None, "D")]
+    frame = pd.DataFrame(
+        rows, columns=["plot", "tag", "dbh2000", "cond2000", "dbh2005", "cond2005"]
+    )
+    census = read_census(frame.assign(sp="a"), plot_area=1)
+    assert census.summary()["plot"].tolist() == [1, 1, 2]
+
+
 def test_guyafor_subplots_share_their_plot_and_keep_their_own_years():
     frame = guyafor(FOREST).assign(Plot=6, PlotArea=0.5, SubPlot=FOREST["plot"])
     census = read_census(frame)

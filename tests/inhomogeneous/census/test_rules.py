@@ -99,7 +99,9 @@ def test_a_crowd_that_vanishes_from_a_file_with_deaths_has_left_the_study():
     assert census.balance()[["died", "lost"]].sum().tolist() == [1, 12]
     assert "--vanished" in census.report.notes[0]
     assert histories("20 dead _ _", *crowd, vanished="dead").balance()["died"].sum() == 13
-    assert histories(*crowd).balance()["died"].sum() == 12
+    unrecorded = histories(*crowd)
+    assert unrecorded.balance()["died"].sum() == 12
+    assert "count as natural deaths" in unrecorded.report.notes[0]
     assert histories("20 20 _ _", vanished="lost").balance()["lost"].sum() == 1
 
 
@@ -141,6 +143,12 @@ def test_the_latest_determinate_name_holds():
     assert names == [{"Inga edulis"}, {"Indet."}, {"Inga sp.2"}, {"Inga edulis"}]
     assert census.indeterminate == ["Indet."]
     assert census.report.rows("renamed")["line"].tolist() == [1, 3]
+    assert census.report.rows("respelt_name")["line"].tolist() == [6]
+
+
+def test_a_threshold_that_changes_between_censuses_is_noted():
+    census = histories(*["20 20", "_ 5"] * 100, years=(2000, 2005), min_dbh=None)
+    assert "under 7.5 cm in 2000" in census.report.notes[0]
 
 
 @pytest.mark.parametrize(
