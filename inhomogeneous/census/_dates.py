@@ -30,7 +30,8 @@ def decimal_years(column: Column, order: str | None, *, days_from_1960: bool = F
     """Read a column of times. A bare year stays a whole number, and a blank is NaN."""
     codes, words = column.words
     texts = ["" if word in _NO_DATE else (word or "").lower() for word in words.to_pylist()]
-    orders = [order] if order else ["dmy", "mdy"]
+    year_first = all(text[:4].isdigit() for text in texts if text)
+    orders = [order] if order else ["dmy"] if year_first else ["dmy", "mdy"]
     readings = [np.array([_read(text, each, days_from_1960) for text in texts]) for each in orders]
     given = np.array([bool(text) for text in texts], bool)
     failures = [given & np.isnan(reading) for reading in readings]

@@ -35,7 +35,7 @@ def read_text(data: bytes, name: str, options: Options) -> Table:
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     data = data.rstrip(b"\x1a")  # the end-of-file mark of DOS
-    n_lines = data.count(b"\n") + (not data.endswith(b"\n"))
+    n_lines = _count_lines(data)
     check_size(name, n_lines, "rows")
     top = list(islice(io.BytesIO(data), HEADER_SEARCH_ROWS))
     if not any(line.strip() for line in top):
@@ -54,6 +54,13 @@ def read_text(data: bytes, name: str, options: Options) -> Table:
     except csv.Error as error:
         raise CensusError(f"{name} cannot be split into cells: {error}.") from error
     return Table(name, header, layout, columns, lines, notes=notes, short_rows=short)
+
+
+def _count_lines(data: bytes) -> int:
+    # Several times faster than bytes.count.
+    pieces = np.array_split(np.frombuffer(data, np.uint8), len(data) // 2**18 + 1)
+    breaks = sum(int(np.count_nonzero(piece == ord("\n"))) for piece in pieces)
+    return breaks + (not data.endswith(b"\n"))
 
 
 def _to_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, list[str]]:
