@@ -10,6 +10,7 @@ from joblib import Parallel, delayed
 
 from mixglm._criteria import criteria
 from mixglm._data.component import Component
+from mixglm._dispersion import estimate_dispersion
 from mixglm._em.engines import EM, best_engine, block_engine
 from mixglm._em.state import Mixture, Problem
 from mixglm._search.sketch import Sketch
@@ -36,6 +37,15 @@ class Candidate:
 
 
 @dataclass(frozen=True)
+class Selection:
+    """The best candidate, the table of all, and the dispersion that they were compared under."""
+
+    chosen: Candidate
+    table: pd.DataFrame
+    dispersion: float
+
+
+@dataclass(frozen=True)
 class Fitter:
     """Everything that decides a fit, once the input has been checked."""
 
@@ -47,24 +57,25 @@ class Fitter:
     max_iter: int
     tol: float
     seed: int
-    dispersion: float = 1.0
+    dispersion: float | None  # None estimates it
 
-    def fit(
-        self, n_jobs: int | None, advance: Callable[[], None]
-    ) -> tuple[Candidate, pd.DataFrame]:
-        """Return the best candidate and the table of all; advance is called twice for each."""
+    def fit(self, n_jobs: int | None, advance: Callable[[], None]) -> Selection:
+        """Fit every candidate and finish the best; advance is called twice for each."""
         parallel = Parallel(n_jobs, prefer="threads", return_as="generator")
         rng = np.random.default_rng([self.seed, 0])
         sketch = Sketch.of(self.problem, max(self.candidates), rng)
         starts = _collect(self._search(sketch, parallel, rng), advance)
-        fits = _collect(parallel(delayed(self._refine)(sketch, each) for each in starts), advance)
+        dispersion = self.dispersion or estimate_dispersion(sketch.part.sample, starts)
+        lasso = self.lasso and replace(self.lasso, dispersion=dispersion)
+        jobs = (delayed(self._refine)(sketch, start, lasso) for start in starts)
+        fits = _collect(parallel(jobs), advance)
 
-        rows = [self._describe(each.mixture) for each in fits]
+        rows = [self._describe(each.mixture, dispersion) for each in fits]
         best = min(range(len(rows)), key=lambda i: (rows[i]["degenerate"], rows[i][self.criterion]))
         chosen = self._finish(fits[best])
-        rows[best] = self._describe(chosen.mixture)
+        rows[best] = self._describe(chosen.mixture, dispersion)
         table = pd.DataFrame(rows).assign(selected=np.arange(len(rows)) == best)
-        return chosen, table
+        return Selection(chosen, table, dispersion)
 
     @cached_property
     def _em(self) -> EM:
@@ -82,15 +93,15 @@ class Fitter:
             for k in self.candidates
         )
 
-    def _refine(self, sketch: Sketch, found: Mixture) -> Candidate:
+    def _refine(self, sketch: Sketch, found: Mixture, lasso: Lasso | None) -> Candidate:
         """Fit the whole problem, with its penalty, closely enough to compare candidates."""
         start = sketch.extend(found)
         tol = max(self.tol, SEARCH_TOL)
         candidate = Candidate(start, np.zeros(start.n_components), start.coef)
-        if self.lasso is None:
-            return replace(candidate, mixture=self._em.run(start, self.max_iter, tol))
+        if lasso is None:
+            return replace(candidate, mixture=self._em.resume(start, self.max_iter, tol))
         for _ in range(_TUNING_ROUNDS):
-            candidate, shift = self._penalise(candidate, self.lasso, [None] * len(start.coef), tol)
+            candidate, shift = self._penalise(candidate, lasso, [None] * len(start.coef), tol)
             if shift < 0.02:
                 break
         return candidate
@@ -99,7 +110,7 @@ class Fitter:
         """Converge with the strengths fixed, so that retuning cannot make the fit cycle."""
         if self.lasso is None:
             return replace(
-                candidate, mixture=self._em.run(candidate.mixture, self.max_iter, self.tol)
+                candidate, mixture=self._em.resume(candidate.mixture, self.max_iter, self.tol)
             )
         for _ in range(_FINISHING_ROUNDS):
             candidate, shift = self._penalise(
@@ -123,12 +134,12 @@ class Fitter:
             coef=np.array([each.coef for each in tuned]),
             thresholds=np.array([each.thresholds for each in tuned]),
         )
-        after = self._em.run(start, self.max_iter, tol)
+        after = self._em.resume(start, self.max_iter, tol)
         shift = float(np.abs(after.membership - before.membership).max())
         strengths, pilots = np.array([t.alpha for t in tuned]), np.array([t.pilot for t in tuned])
         return Candidate(after, strengths, pilots), shift
 
-    def _describe(self, mixture: Mixture) -> dict[str, float]:
+    def _describe(self, mixture: Mixture, dispersion: float) -> dict[str, float]:
         sample, k = self.problem.sample, mixture.n_components
         n_slopes = np.minimum(np.count_nonzero(mixture.coef[:, 1:], axis=1), sample.rank - 1)
         n_parameters = int(n_slopes.sum()) + k * (2 + sample.family.has_scale) - 1
@@ -137,7 +148,7 @@ class Fitter:
             "n_components": k,
             "log_likelihood": mixture.log_likelihood,
             "n_parameters": n_parameters,
-            **criteria(*fit, sample.unit_rows, sample.copies, self.dispersion),
+            **criteria(*fit, sample.unit_rows, sample.copies, dispersion),
             "converged": mixture.converged,
             "degenerate": is_degenerate(sample, mixture),
         }

@@ -66,7 +66,8 @@ class Lasso:
         """Walk from weak to strong penalties until the fit alone is worse than the best score."""
         component = local.component
         pending = _grid(problem, local, pilot, factors)
-        strengths, path, scores, margins = [], [], [], []
+        path: list[Floats] = []
+        strengths, scores, margins = [], [], []
         while len(pending):
             stretch = pending[:_STRETCH]
             coefs = local.path(stretch, factors)
@@ -137,7 +138,7 @@ def _held_out(local: Quadratic, strengths: Floats, factors: Floats) -> tuple[Flo
     losses = np.array(
         [
             local.losses(local.path(strengths * max(1 - shares[f], 1e-6), factors, without=f), f)
-            for f in used
+            for f in used.tolist()
         ]
     )
     total = losses.sum(axis=0)

@@ -9,6 +9,8 @@ from numba import njit
 
 from mixglm._typing import Floats, Indices
 
+_BATCH = 256
+
 
 def block_size(n_terms: int) -> int:
     return (n_terms + 1) * (n_terms + 2) // 2
@@ -16,7 +18,7 @@ def block_size(n_terms: int) -> int:
 
 @njit(cache=True, nogil=True, fastmath=True)
 def accumulate(
-    matrix: Floats,
+    columns: Floats,
     rows: Indices,
     cells: Indices,
     weight: Floats,
@@ -26,22 +28,41 @@ def accumulate(
     curvature: Floats,
     blocks: Floats,
 ) -> None:
-    """Add each row's second-order expansion about eta to the block of its cell."""
-    # Unsigned indices spare numba its check for negative ones, which would dominate this loop.
-    n_terms, one = np.uintp(matrix.shape[1]), np.uintp(1)
-    for i in range(len(rows)):
-        row, cell = np.uintp(rows[i]), np.uintp(cells[i])
-        bend = weight[i] * curvature[i]
-        pull = weight[i] * descent[i] + bend * eta[i]
-        blocks[cell, 0] += weight[i] * loss[i] + (pull - 0.5 * bend * eta[i]) * eta[i]
-        at = n_terms + one
+    """Add each row's second-order expansion about eta to the block of its cell.
+
+    ``columns`` is the transposed design. Rows are taken in batches of one cell, copied side by
+    side so that each cross-product is one vectorised sum.
+    """
+    n_terms = len(columns)
+    batch, bent = np.empty((n_terms, _BATCH)), np.empty((n_terms, _BATCH))
+    bend, pull = np.empty(_BATCH), np.empty(_BATCH)
+    start = 0
+    while start < len(rows):
+        cell, size, constant = cells[start], 0, 0.0
+        while size < _BATCH and start + size < len(rows) and cells[start + size] == cell:
+            size += 1
+        for i in range(size):
+            at = np.uintp(start + i)  # an unsigned index needs no check for wrapping round
+            bend[i] = weight[at] * curvature[at]
+            pull[i] = weight[at] * descent[at] + bend[i] * eta[at]
+            constant += weight[at] * loss[at] + (pull[i] - 0.5 * bend[i] * eta[at]) * eta[at]
+        blocks[cell, 0] += constant
+        entry = n_terms + 1
         for j in range(n_terms):
-            value = matrix[row, j]
-            blocks[cell, j + one] += pull * value
-            value *= bend
-            for other in range(j + one):
-                blocks[cell, at + other] += value * matrix[row, other]
-            at += j + one
+            total = 0.0
+            for i in range(size):
+                batch[j, i] = columns[j, np.uintp(rows[np.uintp(start + i)])]
+            for i in range(size):
+                bent[j, i] = bend[i] * batch[j, i]
+                total += pull[i] * batch[j, i]
+            blocks[cell, j + 1] += total
+            for other in range(j + 1):
+                total = 0.0
+                for i in range(size):
+                    total += bent[j, i] * batch[other, i]
+                blocks[cell, entry] += total
+                entry += 1
+        start += size
 
 
 @njit(cache=True, nogil=True)

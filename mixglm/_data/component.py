@@ -27,12 +27,11 @@ class Folds:
         tickets = np.rint(weight[heavy]).astype(np.int64)
         counts = rng.multinomial(tickets, np.full(n_folds, 1 / n_folds))
         piece, fold = np.nonzero(counts)
-        return cls(
-            rows=np.r_[light, heavy[piece]],
-            fold=np.r_[rng.permutation(len(light)) % n_folds, fold],
-            weight=np.r_[weight[light], counts[piece, fold] * (weight[heavy] / tickets)[piece]],
-            n_folds=n_folds,
-        )
+        rows = np.r_[light, heavy[piece]]
+        shares = np.r_[weight[light], counts[piece, fold] * (weight[heavy] / tickets)[piece]]
+        fold = np.r_[rng.permutation(len(light)) % n_folds, fold]
+        order = np.argsort(fold, kind="stable")  # blocks are summed fastest one fold at a time
+        return cls(rows[order], fold[order], shares[order], n_folds)
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,7 @@ class Component:
     def fold_sizes(self) -> Floats:
         if self.fold is None:
             return np.array([self.size])
-        return np.bincount(self.fold, self.weight, self.n_folds)
+        return np.bincount(self.fold, self.weight, self.n_folds).astype(float)
 
     def loss(self, coef: Floats) -> float:
         return sum(

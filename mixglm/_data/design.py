@@ -43,9 +43,9 @@ class Scaling:
         if sparse.issparse(X):
             scaled = sparse.csr_matrix(X)[rows] @ sparse.diags(self.factor)
             return sparse.hstack([np.ones((len(rows), 1)), scaled], format="csr")
-        matrix = np.ones((len(rows), X.shape[1] + 1))
-        for part in chunks(len(rows)):
-            matrix[part, 1:] = (X[rows[part]] - self.centre) * self.factor
+        matrix = np.ones((len(rows), X.shape[1] + 1), order="F")
+        for j, column in enumerate(X.T):
+            matrix[:, j + 1] = (column[rows] - self.centre[j]) * self.factor[j]
         return matrix
 
     def restore(self, coef: Floats) -> tuple[Floats, Floats]:
@@ -62,16 +62,30 @@ def _mean_and_spread(column: Floats, weight: Floats | None) -> tuple[float, floa
 def linear_predictor(matrix: Matrix, coef: Floats, rows: Indices) -> Floats:
     """Return ``matrix[rows] @ coef``, to the same last bit whatever threads BLAS has."""
     if isinstance(matrix, np.ndarray):
-        return _dense_product(matrix, coef, rows)
+        return _dense_product(matrix.T, coef, rows)
     return matrix[rows] @ coef
 
 
-@njit(cache=True, nogil=True)
-def _dense_product(matrix: Floats, coef: Floats, rows: Indices) -> Floats:
-    eta = np.empty(len(rows))
-    for i in range(len(rows)):
-        row, total = np.uintp(rows[i]), 0.0
-        for j in range(matrix.shape[1]):
-            total += matrix[row, j] * coef[j]
-        eta[i] = total
+@njit(cache=True, nogil=True, fastmath=True)
+def _dense_product(columns: Floats, coef: Floats, rows: Indices) -> Floats:
+    eta = np.zeros(len(rows))
+    start = 0
+    while start < len(rows):
+        first, size = rows[start], consecutive(rows[start:])
+        into = eta[start : start + size]
+        for j in range(len(coef)):
+            column, factor = columns[j, first : first + size], coef[j]
+            if factor != 0:
+                for i in range(size):
+                    into[i] += column[i] * factor
+        start += size
     return eta
+
+
+@njit(cache=True, nogil=True)
+def consecutive(rows: Indices) -> int:
+    """Return how many of the first rows follow one another, so that a slice can serve."""
+    for i in range(len(rows)):
+        if rows[i] != rows[0] + i:
+            return i
+    return len(rows)

@@ -105,16 +105,16 @@ class Sample:
         for part in chunks(len(all_rows)):
             rows = all_rows[part]
             expansion = self.expansion(coef, rows)
-            accumulate(self.matrix, rows, self.unit[rows], self.weight[rows], *expansion, blocks)
+            accumulate(self.matrix.T, rows, self.unit[rows], self.weight[rows], *expansion, blocks)
         return blocks
 
     def subset(self, chosen: np.ndarray, terms: Indices) -> "Sample":
         """Return a dense sample of the units in a mask, with only some terms."""
         rows = self.rows_of(chosen)
         if sparse.issparse(self.matrix):
-            matrix = self.matrix[rows][:, terms].toarray(order="C")
+            matrix = self.matrix[rows][:, terms].toarray(order="F")
         else:
-            matrix = np.ascontiguousarray(self.matrix[np.ix_(rows, terms)])
+            matrix = np.asfortranarray(self.matrix[np.ix_(rows, terms)])
         y, exposure = self.responses(rows)
         unit = (np.cumsum(chosen) - 1)[self.unit[rows]]
         kept = {"weight": self.weight[rows], "unit": unit, "copies": self.copies[chosen]}

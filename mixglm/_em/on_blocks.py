@@ -48,6 +48,8 @@ class BlockEM:
             coef, scale, weights, membership, start.thresholds, log_likelihood, n_iter, converged
         )
 
+    resume = run
+
     def log_densities(self, mixture: Mixture) -> Floats:
         losses = np.array([evaluate(self.blocks[0], coef) for coef in mixture.coef])
         return unit_log_densities(self.problem.sample, losses, mixture.scale)

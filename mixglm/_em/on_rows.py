@@ -19,17 +19,24 @@ class RowEM(ABC):
         self.sample = problem.sample
 
     def run(self, start: Mixture, max_iter: int, tol: float) -> Mixture:
-        mixture = self._step(start, is_first=True)
-        for n_iter in range(2, max_iter + 1):
+        """Run EM from a start's posteriors, whose coefficients may be poor."""
+        return self._converge(self._step(start, is_first=True), max_iter, tol)
+
+    def resume(self, start: Mixture, max_iter: int, tol: float) -> Mixture:
+        """Run EM from parameters that were fitted to the exact likelihood."""
+        return self._converge(self.evaluate(start), max_iter, tol)
+
+    def _converge(self, mixture: Mixture, max_iter: int, tol: float) -> Mixture:
+        for n_iter in range(1, max_iter + 1):
             before = mixture.objective
             mixture = self._stride(mixture, tol)
-            if abs(mixture.objective - before) < tol + 1e-13 * abs(before):
+            if mixture.converged or abs(mixture.objective - before) < tol + 1e-13 * abs(before):
                 return mixture.finished(n_iter, True)
         return mixture.finished(max_iter, False)
 
     @abstractmethod
     def _stride(self, mixture: Mixture, tol: float) -> Mixture:
-        """Return a mixture at least as good."""
+        """Return a mixture at least as good, marked converged if it is known to be."""
 
     def evaluate(self, mixture: Mixture) -> Mixture:
         """Return the mixture with the exact posteriors and likelihood of its parameters."""
@@ -39,7 +46,7 @@ class RowEM(ABC):
         log_densities = unit_log_densities(self.sample, losses, mixture.scale)
         membership, by_unit = posteriors(log_densities, mixture.weights)
         total = float(np.sum(by_unit * self.sample.copies)) + self.sample.constant
-        return replace(mixture, membership=membership, log_likelihood=total)
+        return replace(mixture, membership=membership, log_likelihood=total, converged=False)
 
     def _step(self, mixture: Mixture, is_first: bool = False) -> Mixture:
         """Make one M-step and one E-step. A first step may be handed poor coefficients."""
@@ -83,12 +90,15 @@ class ExpandingEM(RowEM):
         )
         blocks[~near, 0] = np.finfo(np.float32).max  # out of reach until the next exact E-step
         leap = BlockEM(self.problem, blocks).run(mixture, self._INNER_ITER, tol / 20)
-        for _ in range(2):
-            leap = self.evaluate(leap)
-            if leap.objective > mixture.objective - tol / 2:
-                return leap
-            coef, weights = (leap.coef + mixture.coef) / 2, (leap.weights + mixture.weights) / 2
-            leap = replace(leap, coef=coef, weights=weights)
+        exact = self.evaluate(leap)
+        if leap.converged and abs(exact.objective - leap.objective) < tol:
+            return replace(exact, converged=True)  # the expansion held all the way to its optimum
+        if exact.objective > mixture.objective - tol / 2:
+            return exact
+        coef, weights = (leap.coef + mixture.coef) / 2, (leap.weights + mixture.weights) / 2
+        halfway = self.evaluate(replace(leap, coef=coef, weights=weights))
+        if halfway.objective > mixture.objective:
+            return halfway
         return self._step(mixture)
 
 

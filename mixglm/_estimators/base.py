@@ -16,10 +16,9 @@ from mixglm._data.sample import build_sample
 from mixglm._estimators.diagnostics import warn_of_faults
 from mixglm._estimators.inputs import Column, Layout, as_table, check_weights
 from mixglm._estimators.prediction import ROUTED, PredictionMixin
-from mixglm._estimators.settings import check_parameters, make_fitter
+from mixglm._estimators.settings import check_parameters, choose_solver, make_fitter
 from mixglm._estimators.tables import TablesMixin
 from mixglm._fitting import Candidate
-from mixglm._solvers.quadratic import GramQuadratic
 
 DEFAULT_CANDIDATES = tuple(range(1, 11))
 
@@ -38,8 +37,13 @@ SHARED_DOC = """
     alpha : {{"bic", "cv", "cv_1se"}} or float, default="bic"
         The penalty's strength, or the rule that tunes it for each component: BIC, the least
         cross-validated loss, or the strongest penalty within one standard error of that.
-    cv : int, default=10
+    n_folds : int, default=10
         Number of folds. They are drawn once and stay fixed through the EM.
+    dispersion : float or "auto", default=1.0
+        Divides the log-likelihood in the criteria and in ``alpha="bic"``, as in quasi-likelihood.
+        Use "auto" when rows are repeated measures or counts are overdispersed, which otherwise buy
+        false components and covariates. It is estimated from the differences that remain between
+        the species of a component, so offer more components than you expect.
     unpenalized : list of str or int, optional
         Columns of X that the penalty leaves alone.
     signs : mapping of str or int to {{1, -1}}, optional
@@ -55,7 +59,8 @@ SHARED_DOC = """
         Mixing weights are the mean posterior over species, which maximises the likelihood, or over
         rows, as in Mortier et al. (2015).
     solver : {{"auto", "gram", "glum"}}, default="auto"
-        "auto" takes glum for sparse X or more than 100 covariates, else the Gram-matrix solver.
+        "auto" takes glum for more than 100 covariates, or for a sparse X that would take much
+        more memory dense; else the Gram-matrix solver.
     max_iter : int, default=1000
         Most iterations of one EM run.
     tol : float, default=1e-6
@@ -77,7 +82,7 @@ SHARED_DOC = """
     coef_ : ndarray of shape (K, p)
         Slopes, in the units of X.
     coef_names_ : ndarray of shape (p,)
-        Their names. A categorical column gives one for each level after its first.{extra_attributes}
+        Their names; a categorical column has one for each level but its first.{extra_attributes}
     species_ : ndarray of shape (S,)
         The species, sorted; row numbers if none were given.
     responsibilities_ : ndarray of shape (S, K)
@@ -90,6 +95,8 @@ SHARED_DOC = """
         Intercepts, non-zero slopes, scales and free mixing weights.
     selection_ : DataFrame
         One row a candidate: its likelihood, its criteria and whether it was selected.
+    dispersion_ : float
+        The dispersion that was used.
     converged_ : bool
         Whether the last EM run met ``tol``.
     n_iter_ : int
@@ -113,7 +120,8 @@ class BaseMixture(PredictionMixin, TablesMixin, BaseEstimator):
         criterion: str = "icl",
         penalty: str | None = "adaptive_lasso",
         alpha: str | float = "bic",
-        cv: int = 10,
+        n_folds: int = 10,
+        dispersion: float | str = 1.0,
         unpenalized: Sequence[Column] | None = None,
         signs: Mapping[Column, int] | None = None,
         species_column: Column | None = None,
@@ -132,7 +140,8 @@ class BaseMixture(PredictionMixin, TablesMixin, BaseEstimator):
         self.criterion = criterion
         self.penalty = penalty
         self.alpha = alpha
-        self.cv = cv
+        self.n_folds = n_folds
+        self.dispersion = dispersion
         self.unpenalized = unpenalized
         self.signs = signs
         self.species_column = species_column
@@ -195,9 +204,9 @@ class BaseMixture(PredictionMixin, TablesMixin, BaseEstimator):
         response = self._learn_response(y, len(rows), weight)
         self._has_species, self._has_exposure = rows.species is not None, rows.exposure is not None
 
-        covariates = rows.X
-        if self.solver == "gram" and sparse.issparse(covariates):
-            covariates = covariates.toarray()
+        self.solver_ = choose_solver(self.solver, rows.X)
+        densify = self.solver_ == "gram" and sparse.issparse(rows.X)
+        covariates = rows.X.toarray() if densify else rows.X
         scaling = Scaling.of(covariates, weight)
         # Sums of squares lose their digits when the response is far from zero.
         level = float(np.average(response, weights=weight)) if self._family.has_scale else 0.0
@@ -211,17 +220,21 @@ class BaseMixture(PredictionMixin, TablesMixin, BaseEstimator):
             weight=weight,
         )
         unit = "species" if self._has_species else "distinct rows"
-        fitter = make_fitter(params, sample, self._layout, unit)
+        fitter = make_fitter(params | {"solver": self.solver_}, sample, self._layout, unit)
         with Progress(console=Console(stderr=True), disable=not self.verbose) as progress:
             task = progress.add_task(type(self).__name__, total=2 * len(fitter.candidates))
-            chosen, self.selection_ = fitter.fit(self.n_jobs, lambda: progress.advance(task))
+            selection = fitter.fit(self.n_jobs, lambda: progress.advance(task))
+        chosen, self.selection_, self.dispersion_ = (
+            selection.chosen,
+            selection.table,
+            selection.dispersion,
+        )
 
         mean_row = sample.matrix.T @ (sample.weight * sample.copies[sample.unit]) / sample.n_rows
         chosen = chosen.reordered(np.argsort(chosen.mixture.coef @ mean_row, kind="stable"))
-        self.solver_ = "gram" if fitter.problem.newton.quadratic is GramQuadratic else "glum"
         self._keep(chosen, scaling, level)
         warn_of_faults(fitter.problem, chosen.mixture)
-        del sample, fitter, chosen
+        del sample, fitter, selection, chosen
 
         # A last E-step through the code that classify uses, so that the two cannot disagree.
         evidence = self._weigh_evidence(rows, response, weight)

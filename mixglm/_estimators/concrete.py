@@ -35,7 +35,7 @@ class GaussianMixtureRegressor(_Regressor):
         extra_parameters="""
     min_scale : float, optional
         Floor on a component's standard deviation, in the units of y. By default it is the rounding
-        error of y, kept between 0.001 and 0.25 of the residual standard deviation of one component.""",
+        error of y, kept between 0.001 and 0.25 of the residual scale of one component.""",
         extra_attributes="""
     scale_ : ndarray of shape (K,)
         Standard deviations, in the units of y.""",
@@ -49,7 +49,8 @@ class GaussianMixtureRegressor(_Regressor):
         criterion: str = "icl",
         penalty: str | None = "adaptive_lasso",
         alpha: str | float = "bic",
-        cv: int = 10,
+        n_folds: int = 10,
+        dispersion: float | str = 1.0,
         unpenalized: Sequence[Column] | None = None,
         signs: Mapping[Column, int] | None = None,
         species_column: Column | None = None,

@@ -36,7 +36,7 @@ def _component_faults(problem: Problem, mixture: Mixture) -> Iterator[str]:
         elif sample.family.has_scale:
             if mixture.scale[k] <= problem.min_scale * (1 + 1e-9):
                 yield (
-                    f"The variance of component {k} collapsed on repeated or exactly fitted values; "
+                    f"The variance of component {k} collapsed on repeated or exact values; "
                     f"its scale is held at min_scale={problem.min_scale:.3g}."
                 )
         elif (home == k).any():
@@ -52,9 +52,9 @@ def _boundary_faults(component: Component, mixture: Mixture, k: int) -> Iterator
     y = sample.y[component.rows]
     is_binary = sample.family.name == "bernoulli"
     if not y.any() and eta.max() < -9:
-        yield f"Component {k} has no events: its rate is zero in effect, and its intercept arbitrary."
+        yield f"Component {k} has no events: its rate is in effect zero, its intercept arbitrary."
     elif is_binary and y.all() and eta.min() > 9:
-        yield f"Component {k} has only events: its rate is one in effect, and its intercept arbitrary."
+        yield f"Component {k} has only events: its rate is in effect one, its intercept arbitrary."
     elif is_binary and 0 < y.sum() < len(y) and eta[y > 0].min() > eta[y == 0].max():
         yield f"Component {k} is perfectly separated: the size of its coefficients means little."
 

@@ -29,7 +29,7 @@ class Evidence:
     units: pd.Index
     membership: Floats
     log_likelihood: float
-    unit_rows: Floats
+    unit_rows: np.ndarray
     copies: Floats
 
 
@@ -47,6 +47,7 @@ class PredictionMixin:
     criterion: str
     n_components_: int
     n_parameters_: int
+    dispersion_: float
     weights_: Floats
     intercept_: Floats
     coef_: Floats
@@ -143,7 +144,7 @@ class PredictionMixin:
             raise ValueError(f"criterion must be one of {CRITERIA}, not {criterion!r}.")
         found = self._read_evidence(X, y, species, exposure, sample_weight)
         fit = (found.log_likelihood, self.n_parameters_, found.membership)
-        return criteria(*fit, found.unit_rows, found.copies)[criterion]
+        return criteria(*fit, found.unit_rows, found.copies, self.dispersion_)[criterion]
 
     def sample(
         self,

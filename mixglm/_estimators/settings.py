@@ -20,9 +20,10 @@ from mixglm._fitting import Fitter, scale_floor
 from mixglm._solvers.newton import Newton
 from mixglm._solvers.quadratic import GramQuadratic, Quadratic
 from mixglm._tuning import Lasso
-from mixglm._typing import Floats
+from mixglm._typing import Floats, Matrix
 
 _MAX_GRAM_SLOPES = 100
+_SMALL_MATRIX = 2**20  # entries
 _CHOICES = {
     "criterion": CRITERIA,
     "penalty": ("adaptive_lasso", "lasso", None),
@@ -40,7 +41,7 @@ def check_parameters(params: Mapping[str, Any]) -> None:
     for name, choices in _CHOICES.items():
         if params[name] not in choices:
             refuse(name, f"one of {choices}")
-    for name, least in [("cv", 2), ("n_init", 1), ("max_iter", 1)]:
+    for name, least in [("n_folds", 2), ("n_init", 1), ("max_iter", 1)]:
         if not _is_integer(params[name], least):
             refuse(name, f"an integer of at least {least}")
     if not _is_positive(params["tol"]):
@@ -49,6 +50,8 @@ def check_parameters(params: Mapping[str, Any]) -> None:
         refuse("min_scale", "None or a positive number")
     if params["alpha"] not in (0, *_ALPHA_RULES) and not _is_positive(params["alpha"]):
         refuse("alpha", f"one of {_ALPHA_RULES} or a number of at least 0")
+    if params["dispersion"] != "auto" and not _is_positive(params["dispersion"]):
+        refuse("dispersion", "'auto' or a positive number")
     asked = _as_list(params["n_components"])
     if not asked or not all(_is_integer(k, 1) for k in asked):
         refuse("n_components", "a positive integer, or several to choose from")
@@ -59,7 +62,7 @@ def check_parameters(params: Mapping[str, Any]) -> None:
 
 def make_fitter(params: Mapping[str, Any], sample: Sample, layout: Layout, unit: str) -> Fitter:
     """Return the fitter for checked parameters; unit names what is clustered, for messages."""
-    newton = Newton(_quadratic(params["solver"], sample), _signs(params["signs"], layout))
+    newton = Newton(_quadratic(params["solver"]), _signs(params["signs"], layout))
     problem = Problem(sample, newton, weigh_rows=params["weight_update"] == "rows")
     if sample.family.has_scale:
         problem = replace(problem, min_scale=params["min_scale"] or scale_floor(problem))
@@ -73,6 +76,7 @@ def make_fitter(params: Mapping[str, Any], sample: Sample, layout: Layout, unit:
         params["max_iter"],
         params["tol"],
         seed,
+        None if params["dispersion"] == "auto" else float(params["dispersion"]),
     )
 
 
@@ -90,11 +94,16 @@ def _candidates(n_components: Any, n_units: int, unit: str) -> list[int]:
     return possible
 
 
-def _quadratic(solver: str, sample: Sample) -> type[Quadratic]:
-    is_sparse = sparse.issparse(sample.matrix)
-    if solver == "gram" or (
-        solver == "auto" and not is_sparse and sample.n_terms - 1 <= _MAX_GRAM_SLOPES
-    ):
+def choose_solver(solver: str, X: Matrix) -> str:
+    if solver != "auto":
+        return solver
+    n_rows, n_slopes = X.shape
+    fills_memory = sparse.issparse(X) and n_rows * n_slopes > max(4 * X.nnz, _SMALL_MATRIX)
+    return "glum" if fills_memory or n_slopes > _MAX_GRAM_SLOPES else "gram"
+
+
+def _quadratic(solver: str) -> type[Quadratic]:
+    if solver == "gram":
         return GramQuadratic
     from mixglm._solvers.glum_quadratic import GlumQuadratic  # glum is slow to import
 
@@ -117,7 +126,7 @@ def _lasso(params: Mapping[str, Any], sample: Sample, layout: Layout, seed: int)
         return None
     folds = None
     if rule in ("cv", "cv_1se"):
-        folds = Folds.deal(sample, params["cv"], np.random.default_rng([seed, 0, 1]))
+        folds = Folds.deal(sample, params["n_folds"], np.random.default_rng([seed, 0, 1]))
     return Lasso(params["penalty"] == "adaptive_lasso", rule, np.r_[False, penalised], folds)
 
 

@@ -83,3 +83,11 @@ def reassignments(em: BlockEM, mixture: Mixture) -> Iterator[Mixture]:
             membership[:, unit] = 0
             membership[log_densities[:, unit].argmax(), unit] = 1
             yield Mixture.start(membership, mixture.coef)
+
+
+def shake(mixture: Mixture, rng: np.random.Generator) -> Mixture:
+    """Return a start with some of the units, from a tenth to all of them, placed at random."""
+    n_components, n_units = mixture.membership.shape
+    moved = rng.random(n_units) < rng.uniform(0.1, 1)
+    anywhere = np.eye(n_components)[:, rng.integers(n_components, size=n_units)]
+    return Mixture.start(np.where(moved, anywhere, mixture.membership), mixture.coef)

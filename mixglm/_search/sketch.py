@@ -16,6 +16,7 @@ from mixglm._typing import Indices
 
 _MAX_UNITS = 3000
 _MAX_SLOPES = 30
+_ALWAYS_SLOPES = 10
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,8 @@ class Sketch:
 
 def _telling_terms(sample: Sample, n_components: int) -> Indices:
     """Return the intercept and the slopes with the largest scores, overall and unit by unit."""
-    if sample.n_terms <= _MAX_SLOPES + 1:
+    has_rows = sample.n_rows >= 2 * n_components * sample.n_terms  # else any partition fits exactly
+    if sample.n_terms <= (_MAX_SLOPES if has_rows else _ALWAYS_SLOPES) + 1:
         return np.arange(sample.n_terms)
     pooled = Component.of(sample, np.ones(sample.n_units))
     _, _, descent, _ = sample.expansion(pooled.flat(), pooled.rows)

@@ -12,21 +12,25 @@ from mixglm._data.sample import Sample
 from mixglm._em.on_blocks import BlockEM
 from mixglm._em.on_rows import ExpandingEM
 from mixglm._em.state import Mixture
-from mixglm._search.moves import divide, merges, reassignments, splits, whitener
+from mixglm._search.moves import divide, merges, reassignments, shake, splits, whitener
 
-SEARCH_TOL = 1e-2  # in log-likelihood: enough to rank optima
+SEARCH_TOL = 0.03  # in log-likelihood: enough to rank optima
 _SCREEN_ITER = 6
 _SHORTLIST = 3
 _FULL_ITER = 200
 _EXACT_ITER = 20
 _WORTH_A_MOVE = 0.05
 _MAX_MOVES = 5
+# With few rows the blocks are a poor guide, and exact runs are cheap enough to try more of them.
+_FEW_ROWS = 3000
+_MAX_SHAKES = 30
+_EMPTY = 1e-3
 
 
 def is_degenerate(sample: Sample, mixture: Mixture) -> bool:
     """Tell whether a component is empty, or has so few rows that its variance can collapse."""
     smallest = np.sum(mixture.membership * sample.unit_sizes, axis=1).min()
-    needed = sample.n_terms + 2 if sample.family.has_scale else 1e-3
+    needed = sample.n_terms + 2 if sample.family.has_scale else _EMPTY
     return mixture.n_components > 1 and bool(smallest < needed)
 
 
@@ -49,10 +53,15 @@ class Search:
         yield mixture
         local = self._em.local(mixture)
         for _ in range(1, largest):
-            shortlist = self._shortlist(local, splits(local, mixture, self._whiten, rng))
-            if not shortlist:
-                shortlist = [divide(mixture, int(mixture.weights.argmax()), 0.5)]
-            mixture, local = self._improve(self._finish(shortlist[0]), rng)
+            smaller, mixture = mixture, self._split(mixture, local, rng)
+            local = self._em.local(mixture)
+            # A component that cannot pay for its intercept and weight is fitting noise.
+            gain = mixture.log_likelihood - smaller.log_likelihood
+            if gain > np.log(self._sample.n_rows) or mixture.n_components == largest:
+                if len(self._sample.y) <= _FEW_ROWS:
+                    mixture = self._explore(mixture, rng)
+                    local = self._em.local(mixture)
+                mixture, local = self._improve(mixture, local, rng)
             yield mixture
 
     def restart(self, n_components: int, n_init: int, rng: np.random.Generator) -> Mixture:
@@ -61,13 +70,36 @@ class Search:
         for _ in range(n_init if n_components > 1 else 1):
             labels = rng.permutation(self._sample.n_units) % n_components
             start = Mixture.start(np.eye(n_components)[:, labels], self.pooled.coef[0])
-            fits.append(self._em.run(start, _FULL_ITER, SEARCH_TOL))
+            fits.append(self._refill(self._em.run(start, _FULL_ITER, SEARCH_TOL), rng))
         return max(fits, key=self._merit)
 
-    def _improve(self, mixture: Mixture, rng: np.random.Generator) -> tuple[Mixture, BlockEM]:
+    def _refill(self, mixture: Mixture, rng: np.random.Generator) -> Mixture:
+        """Replace components that have emptied by splitting others."""
+        kept = np.sum(mixture.membership * self._sample.copies, axis=1) > _EMPTY
+        if not kept.all():
+            mixture = self._finish(Mixture.start(mixture.membership[kept], mixture.coef[kept]))
+        while mixture.n_components < len(kept):
+            mixture = self._split(mixture, self._em.local(mixture), rng)
+        return mixture
+
+    def _split(self, mixture: Mixture, local: BlockEM, rng: np.random.Generator) -> Mixture:
+        shortlist = self._shortlist(local, splits(local, mixture, self._whiten, rng))
+        if not shortlist:
+            return self._finish(divide(mixture, int(mixture.weights.argmax()), 0.5))
+        tried = shortlist if len(self._sample.y) <= _FEW_ROWS else shortlist[:1]
+        return max(map(self._finish, tried), key=self._merit)
+
+    def _explore(self, mixture: Mixture, rng: np.random.Generator) -> Mixture:
+        """Shake the best mixture so far, less often the more rows there are to pass over."""
+        for _ in range(min(_MAX_SHAKES, 4 * _FEW_ROWS // len(self._sample.y))):
+            mixture = max(mixture, self._finish(shake(mixture, rng)), key=self._merit)
+        return mixture
+
+    def _improve(
+        self, mixture: Mixture, local: BlockEM, rng: np.random.Generator
+    ) -> tuple[Mixture, BlockEM]:
         """Merge, split again and reassign, for as long as that raises the likelihood."""
         for _ in range(_MAX_MOVES):
-            local = self._em.local(mixture)
             smaller = self._shortlist(
                 local, merges(local, mixture), keep=min(2, mixture.n_components - 1)
             )
@@ -80,7 +112,7 @@ class Search:
             rival = self._finish(shortlist[0])
             if self._merit(rival) <= self._merit(mixture, _WORTH_A_MOVE):
                 break
-            mixture = rival
+            mixture, local = rival, self._em.local(rival)
         return mixture, local
 
     def _shortlist(

@@ -41,7 +41,7 @@ def _lasso(gram: Floats, pull: Floats, thresholds: Floats, signs: Floats, start:
 
     entered = -1
     for _ in range(20 * n_terms):
-        active = np.flatnonzero(is_active)
+        active: np.ndarray = np.flatnonzero(is_active)
         target = np.empty(len(active))
         for at, j in enumerate(active):
             target[at] = pull[j] - thresholds[j] * side[j]

@@ -56,7 +56,9 @@ class GramQuadratic(Quadratic):
             rows = component.rows[part]
             cells = np.zeros_like(rows) if component.fold is None else component.fold[part]
             expansion = sample.expansion(anchor, rows)
-            accumulate(sample.matrix, rows, cells, component.weight[part], *expansion, self._folds)
+            accumulate(
+                sample.matrix.T, rows, cells, component.weight[part], *expansion, self._folds
+            )
         self._block = self._folds.sum(axis=0)
         self.curvature = float(self._block[sample.n_terms + 1])
 

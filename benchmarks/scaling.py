@@ -1,0 +1,72 @@
+"""Time and memory as rows, species and columns grow. Memory is the peak that a fit allocates."""
+
+import tracemalloc
+import warnings
+
+import numpy as np
+import pandas as pd
+from timing import timed
+from workloads import PROCESSES, fit, tables
+
+from mixglm import GaussianMixtureRegressor
+
+
+def peak_bytes(function, *args, **kwargs) -> int:
+    tracemalloc.start()
+    function(*args, **kwargs)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def workloads() -> pd.DataFrame:
+    sizes = {
+        "base": tables(0),
+        "10x rows": tables(0, scale=10),
+        "10x species": tables(0, n_species=1970),
+        "10x both": tables(0, scale=10, n_species=1970),
+    }
+    rows = []
+    for name, process in PROCESSES.items():
+        for size, by_name in sizes.items():
+            table = by_name[name]
+            X = table[process.covariates].to_numpy()
+            model = process.estimator(process.n_groups)
+            seconds, _ = timed(fit, name, table, n_components=process.n_groups)
+            peak = peak_bytes(model.fit, X, table.y, table.species)
+            rows.append(
+                {"table": name, "size": size, "seconds": seconds, "peak / X": peak / X.nbytes}
+            )
+    results = pd.DataFrame(rows)
+    return results.assign(
+        ratio=results.seconds / results.groupby("table").seconds.transform("first")
+    )
+
+
+def two_groups(n_rows: int, n_columns: int, n_species: int | None) -> dict:
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(n_rows, n_columns))
+    species = np.arange(n_rows) % (n_species or n_rows)
+    y = rng.normal(np.where(species % 2, 2 + X[:, 0], -2 - X[:, 1]))
+    given = (X, y, species if n_species else None)
+    seconds, model = timed(GaussianMixtureRegressor(2).fit, *given, repeats=1)
+    return {
+        "rows": n_rows,
+        "columns": n_columns,
+        "species": n_species or "none",
+        "solver": model.solver_,
+        "slopes": np.count_nonzero(model.coef_),
+        "seconds": seconds,
+        "peak / X": peak_bytes(model.fit, *given) / X.nbytes,
+    }
+
+
+def main() -> None:
+    warnings.simplefilter("ignore")
+    print(workloads().round(2).to_string(index=False))
+    shapes = [(200_000, 10, None), (200_000, 40, None), (200_000, 80, None), (10_000, 500, 50)]
+    print(pd.DataFrame([two_groups(*shape) for shape in shapes]).round(2).to_string(index=False))
+
+
+if __name__ == "__main__":
+    main()
