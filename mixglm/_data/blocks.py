@@ -121,3 +121,15 @@ def descents(blocks: Floats, coef: Floats) -> Floats:
                     result[i, other] -= blocks[i, at] * coef[j]
                 at += 1
     return result
+
+
+@njit(cache=True, nogil=True)
+def drift(block: Floats, origin: Floats, coef: Floats) -> float:
+    """Return the root mean square change of eta between two fits, weighted by curvature."""
+    total, at = 0.0, len(coef) + 1
+    for j in range(len(coef)):
+        for other in range(j + 1):
+            product = (coef[j] - origin[j]) * (coef[other] - origin[other])
+            total += block[at] * product * (1 if other == j else 2)
+            at += 1
+    return np.sqrt(abs(total) / max(block[len(coef) + 1], 1e-100))

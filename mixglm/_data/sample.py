@@ -92,21 +92,36 @@ class Sample:
             np.multiply(self.family.loss(y, eta, exposure), self.weight[part], out=losses[part])
         return np.add.reduceat(losses, self._starts)
 
-    def expansion(self, coef: Floats, rows: Indices) -> tuple[Floats, Floats, Floats, Floats]:
+    def expansion(
+        self, coef: Floats, rows: Indices, levels: Floats | None = None
+    ) -> tuple[Floats, Floats, Floats, Floats]:
         """Return eta, the loss, minus its slope and its curvature on some rows, unweighted."""
         eta = linear_predictor(self.matrix, coef, rows)
+        if levels is not None:
+            eta += levels[self.unit[rows]]
         y, exposure = self.responses(rows)
         return (eta, *self.family.expand(y, eta, exposure))
 
-    def unit_blocks(self, coef: Floats, chosen: np.ndarray) -> Floats:
-        """Return each chosen unit's loss, expanded about coef; the other blocks are zero."""
+    def unit_levels(self, coef: Floats, chosen: np.ndarray) -> Floats:
+        """Return a damped step from coef toward each chosen unit's own intercept."""
+        pull, bend = np.zeros(self.n_units), np.ones(self.n_units)
+        for rows in self._batches(chosen):
+            _, _, descent, curvature = self.expansion(coef, rows)
+            pull += np.bincount(self.unit[rows], descent * self.weight[rows], self.n_units)
+            bend += np.bincount(self.unit[rows], curvature * self.weight[rows], self.n_units)
+        return np.sign(pull) * np.log1p(np.abs(pull) / bend)
+
+    def unit_blocks(self, coef: Floats, chosen: np.ndarray, levels: Floats | None = None) -> Floats:
+        """Return each chosen unit's loss, expanded about coef plus its level; others are zero."""
         blocks = np.zeros((self.n_units, block_size(self.n_terms)))
-        all_rows = self.rows_of(chosen)
-        for part in chunks(len(all_rows)):
-            rows = all_rows[part]
-            expansion = self.expansion(coef, rows)
+        for rows in self._batches(chosen):
+            expansion = self.expansion(coef, rows, levels)
             accumulate(self.matrix.T, rows, self.unit[rows], self.weight[rows], *expansion, blocks)
         return blocks
+
+    def _batches(self, chosen: np.ndarray) -> list[Indices]:
+        rows = self.rows_of(chosen)
+        return [rows[part] for part in chunks(len(rows))]
 
     def subset(self, chosen: np.ndarray, terms: Indices) -> "Sample":
         """Return a dense sample of the units in a mask, with only some terms."""

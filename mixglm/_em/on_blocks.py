@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from mixglm._data.blocks import descents, evaluate, monomials
+from mixglm._data.blocks import descents, drift, evaluate, monomials
 from mixglm._data.component import NEGLIGIBLE
 from mixglm._em.state import MIN_WEIGHT, Mixture, Problem, unit_log_densities
 from mixglm._solvers.active_set import solve_block
@@ -13,12 +13,14 @@ from mixglm._typing import Floats
 class BlockEM:
     """EM on blocks of shape (1 or K, units, size): shared by the components, or one set each.
 
-    It is exact for the Gaussian, and holds near the points of expansion for other families.
+    It is exact for the Gaussian. For other families it holds near the points of expansion, so a
+    ``radius`` can limit how far a run moves each component's eta, as a root mean square.
     """
 
-    def __init__(self, problem: Problem, blocks: Floats) -> None:
+    def __init__(self, problem: Problem, blocks: Floats, radius: float = np.inf) -> None:
         self.problem = problem
         self.blocks = blocks
+        self._radius = radius
         self._votes = problem.votes
 
     def local(self, mixture: Mixture) -> "BlockEM":
@@ -36,6 +38,7 @@ class BlockEM:
             problem.min_scale if sample.family.has_scale else 0.0,
             start.thresholds,
             problem.newton.signs,
+            self._radius,
             coef,
             scale,
             weights,
@@ -73,6 +76,7 @@ def _iterate(
     min_scale: float,
     thresholds: Floats,
     signs: Floats,
+    radius: float,
     coef: Floats,
     scale: Floats,
     weights: Floats,
@@ -82,16 +86,20 @@ def _iterate(
 ) -> tuple[float, int, bool]:
     """Update coef, scale, weights and membership in place; min_scale is 0 if there is no scale."""
     previous = log_likelihood = -np.inf
+    origin = coef.copy()
     for iteration in range(max_iter):
-        penalty = 0.0
+        penalty, is_held = 0.0, False
         for k in range(len(coef)):
             own = blocks[k % len(blocks)]
             block, size, share = _pool(own, membership[k], unit_rows, copies, votes)
             weights[k] = max(share, MIN_WEIGHT)
             if size > 0:
                 solution = solve_block(block, thresholds[k], signs, 0.0, coef[k])
+                distance = drift(block, origin[k], solution) if radius < np.inf else 0.0
+                is_held = is_held or distance > radius
+                back = 1 - radius / distance if distance > radius else 0.0
                 for j in range(len(solution)):
-                    coef[k, j] = solution[j]
+                    coef[k, j] = solution[j] + back * (origin[k, j] - solution[j])
                 if min_scale > 0:
                     loss = 0.0
                     for at, term in enumerate(monomials(coef[k])):
@@ -105,7 +113,7 @@ def _iterate(
                     penalty += thresholds[k, j] * abs(coef[k, j]) * precision
         log_likelihood = _normalise(membership, copies)
         if abs(log_likelihood - penalty - previous) < tol + 1e-14 * abs(log_likelihood):
-            return log_likelihood, iteration + 1, True
+            return log_likelihood, iteration + 1, not is_held
         previous = log_likelihood - penalty
     return log_likelihood, max_iter, False
 

@@ -1,10 +1,12 @@
 """EM on the exact likelihood, with two ways to cut its number of passes over the rows."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from mixglm._data.blocks import block_size
 from mixglm._data.component import NEGLIGIBLE, Component
 from mixglm._em.on_blocks import BlockEM
 from mixglm._em.state import MIN_WEIGHT, Mixture, Problem, posteriors, unit_log_densities
@@ -27,16 +29,16 @@ class RowEM(ABC):
         return self._converge(self.evaluate(start), max_iter, tol)
 
     def _converge(self, mixture: Mixture, max_iter: int, tol: float) -> Mixture:
+        strides = self._strides(mixture, tol)
         for n_iter in range(1, max_iter + 1):
-            before = mixture.objective
-            mixture = self._stride(mixture, tol)
+            before, mixture = mixture.objective, next(strides)
             if mixture.converged or abs(mixture.objective - before) < tol + 1e-13 * abs(before):
                 return mixture.finished(n_iter, True)
         return mixture.finished(max_iter, False)
 
     @abstractmethod
-    def _stride(self, mixture: Mixture, tol: float) -> Mixture:
-        """Return a mixture at least as good, marked converged if it is known to be."""
+    def _strides(self, mixture: Mixture, tol: float) -> Iterator[Mixture]:
+        """Yield ever better mixtures, marked converged if they are known to be."""
 
     def evaluate(self, mixture: Mixture) -> Mixture:
         """Return the mixture with the exact posteriors and likelihood of its parameters."""
@@ -74,36 +76,55 @@ class ExpandingEM(RowEM):
     """
 
     _INNER_ITER = 100
+    _RADIUS = 1.0  # the most that a stride may move eta; it shrinks where the blocks mislead
 
     def local(self, mixture: Mixture) -> BlockEM:
-        """Return an approximate EM, with each unit expanded about its likeliest component."""
-        home = mixture.membership.argmax(axis=0)
-        blocks = sum(
-            self.sample.unit_blocks(coef, home == k) for k, coef in enumerate(mixture.coef)
-        )
-        return BlockEM(self.problem, np.asarray(blocks)[None])
+        """Return an approximate EM, with each unit expanded near its likeliest component.
 
-    def _stride(self, mixture: Mixture, tol: float) -> Mixture:
-        near = mixture.membership > NEGLIGIBLE
-        blocks = np.array(
-            [self.sample.unit_blocks(*each) for each in zip(mixture.coef, near, strict=True)]
-        )
-        blocks[~near, 0] = np.finfo(np.float32).max  # out of reach until the next exact E-step
-        leap = BlockEM(self.problem, blocks).run(mixture, self._INNER_ITER, tol / 20)
-        exact = self.evaluate(leap)
-        if leap.converged and abs(exact.objective - leap.objective) < tol:
-            return replace(exact, converged=True)  # the expansion held all the way to its optimum
-        if exact.objective > mixture.objective - tol / 2:
-            return exact
-        coef, weights = (leap.coef + mixture.coef) / 2, (leap.weights + mixture.weights) / 2
-        halfway = self.evaluate(replace(leap, coef=coef, weights=weights))
-        if halfway.objective > mixture.objective:
-            return halfway
-        return self._step(mixture)
+        The point of expansion leans toward the unit's own level: expanded far below it, a unit
+        with a few events would promise gains without bound.
+        """
+        home = mixture.membership.argmax(axis=0)
+        blocks = np.zeros((self.sample.n_units, block_size(self.sample.n_terms)))
+        for k, coef in enumerate(mixture.coef):
+            members = home == k
+            blocks += self.sample.unit_blocks(coef, members, self.sample.unit_levels(coef, members))
+        return BlockEM(self.problem, blocks[None])
+
+    def _strides(self, mixture: Mixture, tol: float) -> Iterator[Mixture]:
+        radius = self._RADIUS
+        while True:
+            blocks = self._expand(mixture)
+            for _ in range(3):
+                leap = BlockEM(self.problem, blocks, radius).run(
+                    mixture, self._INNER_ITER, tol / 20
+                )
+                exact = self.evaluate(leap)
+                if leap.converged and abs(exact.objective - leap.objective) < tol:
+                    yield replace(exact, converged=True)  # the blocks held up to their optimum
+                if exact.objective > mixture.objective - tol / 2:
+                    mixture, radius = exact, min(1.5 * radius, self._RADIUS)
+                    break
+                radius /= 3
+            else:
+                mixture, radius = self._step(mixture), self._RADIUS / 9
+            del blocks
+            yield mixture
+
+    def _expand(self, mixture: Mixture) -> Floats:
+        blocks = np.empty((*mixture.membership.shape, block_size(self.sample.n_terms)))
+        for k, near in enumerate(mixture.membership > NEGLIGIBLE):
+            blocks[k] = self.sample.unit_blocks(mixture.coef[k], near)
+            blocks[k, ~near, 0] = 1e30  # out of reach until the next exact E-step
+        return blocks
 
 
 class ExtrapolatingEM(RowEM):
     """SQUAREM (Varadhan and Roland 2008), for samples whose blocks would not fit in memory."""
+
+    def _strides(self, mixture: Mixture, tol: float) -> Iterator[Mixture]:
+        while True:
+            yield (mixture := self._stride(mixture, tol))
 
     def _stride(self, mixture: Mixture, tol: float) -> Mixture:
         once = self._step(mixture)

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from mixglm._data.blocks import accumulate, block_size, descents, unpack
+from mixglm._data.blocks import accumulate, block_size, descents, drift, unpack
 from mixglm._data.component import Component
 from mixglm._data.design import chunks
 from mixglm._solvers.active_set import solve_block, solve_path
@@ -78,7 +78,4 @@ class GramQuadratic(Quadratic):
         return descents(self._block[None], coef)[0]
 
     def drift(self, coefs: Floats) -> Floats:
-        gram, _ = unpack(self._block, len(self.anchor))
-        moves = coefs - self.anchor
-        squares = np.einsum("ij,ij->i", moves, moves @ gram)
-        return np.sqrt(np.abs(squares) / max(self.curvature, 1e-100))
+        return np.array([drift(self._block, self.anchor, coef) for coef in coefs])
