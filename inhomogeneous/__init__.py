@@ -4,19 +4,70 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from inhomogeneous.census import Census, CensusError, Stand, read_census
+    from inhomogeneous._checks import ForestWarning
+    from inhomogeneous._forest_model import ForestModel, load_model, validate
+    from inhomogeneous._simulation import SimulatedForest
+    from inhomogeneous.census import Census, CensusError, Stand, read_census, read_table
+    from inhomogeneous.model.settings import Safeguards
+    from inhomogeneous.projection.allometry import Chave2014, PowerLaw
+    from inhomogeneous.projection.bands import Bands
+    from inhomogeneous.projection.equilibrium import Equilibrium
+    from inhomogeneous.projection.rules import best_rule
+    from inhomogeneous.projection.scenario import Climate, Harvest, Scenario, Thinning
+    from inhomogeneous.projection.scenario_file import read_scenarios
+    from inhomogeneous.projection.trajectory import Trajectory
+    from inhomogeneous.projection.validation import Validation
 
-__all__ = ["Census", "CensusError", "Stand", "read_census"]
+__all__ = [
+    "Bands",
+    "Census",
+    "CensusError",
+    "Chave2014",
+    "Climate",
+    "Equilibrium",
+    "ForestModel",
+    "ForestWarning",
+    "Harvest",
+    "PowerLaw",
+    "Safeguards",
+    "Scenario",
+    "SimulatedForest",
+    "Stand",
+    "Thinning",
+    "Trajectory",
+    "Validation",
+    "best_rule",
+    "load_model",
+    "read_census",
+    "read_scenarios",
+    "read_table",
+    "validate",
+]
 
-_ROOMS = ("census",)
+# Lightest first: reading a census should not wait for scikit-learn and numba.
+_HOMES = (
+    "census",
+    "_checks",
+    "_simulation",
+    "model.settings",
+    "projection.allometry",
+    "projection.bands",
+    "projection.equilibrium",
+    "projection.rules",
+    "projection.scenario",
+    "projection.scenario_file",
+    "projection.trajectory",
+    "projection.validation",
+    "_forest_model",
+)
 
 
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that the command line answers --help without loading pandas.
     if name in __all__:
-        for room in _ROOMS:
-            module = import_module(f"{__name__}.{room}")
-            if name in module.__all__:
+        for home in _HOMES:
+            module = import_module(f"{__name__}.{home}")
+            if hasattr(module, name):
                 return getattr(module, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from inhomogeneous._labels import listing
 from inhomogeneous.census._arrays import (
     dense_codes,
     first_known,
@@ -12,7 +13,7 @@ from inhomogeneous.census._arrays import (
     pair_codes,
     run_starts,
 )
-from inhomogeneous.census._errors import CensusError, listing, option
+from inhomogeneous.census._errors import CensusError, option
 from inhomogeneous.census._records import Records
 from inhomogeneous.census._report import Ledger
 from inhomogeneous.census._statuses import ALIVE, MISSING, PRIOR

@@ -66,13 +66,6 @@ def sorted_labels(codes: np.ndarray, words: pa.Array) -> Labels:
     return Labels(recode[codes], pd.Index(encoded.dictionary.take(order).to_pandas()))
 
 
-def label_key(label: object) -> str:
-    """What is left of a label without case, spacing and number format: 1, "01" and 1.0 agree."""
-    text = " ".join(str(label).casefold().split())
-    number = re.fullmatch(r"0*(\d+)(\.0*)?", text)
-    return number[1] if number else text
-
-
 @dataclass(frozen=True)
 class Column:
     """One column of the input, with the means to say where a cell came from."""

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from inhomogeneous._labels import as_list, label_key, listing, suggestion
 from inhomogeneous.census._arrays import run_ends
-from inhomogeneous.census._cells import Labels, label_key
-from inhomogeneous.census._errors import CensusError, listing, suggestion
+from inhomogeneous.census._cells import Labels
+from inhomogeneous.census._errors import CensusError
 from inhomogeneous.census._limits import check_size
 from inhomogeneous.census._lives import FATES, GROWTH_VERDICTS, INCREMENT_RANGE, Lives, basal_area
 from inhomogeneous.census._plots import Plots
@@ -137,7 +138,7 @@ class Census:
         """
         year, kept = self._visits("year"), self._visits_of(plots)
         if years is not None:
-            wanted = _as_list(years)
+            wanted = as_list(years)
             if absent := [each for each in wanted if each not in self.years]:
                 raise CensusError(
                     f"There is no census in {absent[0]!r}, only in {listing(self.years, 40)}."
@@ -289,7 +290,7 @@ class Census:
         names = np.array([label_key(name) for name in self._plots.names])[plot]
         parents = np.array([label_key(name) for name in self._plots.parents])[plot]
         kept = np.zeros(len(plot), bool)
-        for label in _as_list(plots):
+        for label in as_list(plots):
             found = (names == label_key(label)) | (parents == label_key(label))
             if not found.any():
                 raise CensusError(
@@ -348,7 +349,3 @@ class Census:
         conditions = self._conditions(lives["visit"][rows], lives.interval[rows])
         columns = {**self._identities(rows), **conditions, "dbh": lives["dbh"][rows], **response}
         return pd.DataFrame(columns, copy=False)
-
-
-def _as_list(items: Any) -> list:
-    return list(items) if pd.api.types.is_list_like(items) else [items]

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from unicodedata import normalize
 
+from inhomogeneous._labels import listing, suggestion
 from inhomogeneous.census._dates import expand_year
-from inhomogeneous.census._errors import CensusError, listing, option, suggestion
+from inhomogeneous.census._errors import CensusError, option
 
 GUYAFOR, FORESTGEO, FORESTPLOTS = "Guyafor", "ForestGEO", "ForestPlots.net"
 LONG, WIDE = "long table", "wide table"

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from inhomogeneous._labels import label_key, listing, suggestion
 from inhomogeneous.census._arrays import dense_codes, group_max, pair_codes
-from inhomogeneous.census._cells import label_key
-from inhomogeneous.census._errors import CensusError, listing, option, suggestion
+from inhomogeneous.census._errors import CensusError, option
 from inhomogeneous.census._layouts import FORESTGEO
 from inhomogeneous.census._options import Options
 from inhomogeneous.census._outline import M2_PER_HA, Outline, find_outline

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from inhomogeneous._labels import listing
 from inhomogeneous.census._arrays import latest
 from inhomogeneous.census._calendar import find_censuses
 from inhomogeneous.census._cells import Labels
 from inhomogeneous.census._census import Census
-from inhomogeneous.census._errors import CensusError, listing, option
+from inhomogeneous.census._errors import CensusError, option
 from inhomogeneous.census._grid import lay_out
 from inhomogeneous.census._histories import Histories
 from inhomogeneous.census._lives import GROWTH_VERDICTS, INCREMENT_RANGE, Lives

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from inhomogeneous._labels import label_key, listing, suggestion
 from inhomogeneous.census._arrays import first_known, pair_codes
-from inhomogeneous.census._cells import Labels, label_key, sorted_labels
+from inhomogeneous.census._cells import Labels, sorted_labels
 from inhomogeneous.census._dates import FIRST_YEAR, LAST_YEAR, decimal_years
-from inhomogeneous.census._errors import CensusError, listing, option, suggestion
+from inhomogeneous.census._errors import CensusError, option
 from inhomogeneous.census._layouts import FORESTGEO, FORESTPLOTS, GUYAFOR, WIDE, simplify
 from inhomogeneous.census._options import Options
 from inhomogeneous.census._report import Ledger

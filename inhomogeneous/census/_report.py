@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from inhomogeneous.census._errors import CensusError, suggestion
+from inhomogeneous._labels import suggestion
+from inhomogeneous.census._errors import CensusError
 from inhomogeneous.census._layouts import ROLES
 from inhomogeneous.census._stack import Stack
 

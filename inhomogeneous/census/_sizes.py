@@ -5,8 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from inhomogeneous._labels import listing
 from inhomogeneous.census._cells import Column
-from inhomogeneous.census._errors import CensusError, listing, option
+from inhomogeneous.census._errors import CensusError, option
 from inhomogeneous.census._layouts import FORESTGEO, FORESTPLOTS
 from inhomogeneous.census._options import CM_PER_UNIT, Options
 from inhomogeneous.census._report import Ledger

@@ -16,7 +16,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from inhomogeneous.census._errors import CensusError, listing, option, suggestion
+from inhomogeneous._labels import listing, suggestion
+from inhomogeneous.census._errors import CensusError, option
 from inhomogeneous.census._layouts import find_header, recognise
 from inhomogeneous.census._limits import check_size
 from inhomogeneous.census._options import Options
@@ -41,7 +42,7 @@ def open_tables(source: Source | Sequence[Source], options: Options) -> list[Tab
             name = "DataFrame" if len(sources) == 1 else f"DataFrame {number}"
             tables.append(_from_frame(item, name, options))
         elif isinstance(item, str | os.PathLike):
-            with _damage_as_error(str(item)):
+            with damage_as_error(str(item)):
                 tables += _from_file(Path(item).expanduser(), options)
         else:
             raise CensusError(f"A census is a path or a DataFrame, not {type(item).__name__}.")
@@ -51,7 +52,7 @@ def open_tables(source: Source | Sequence[Source], options: Options) -> list[Tab
 
 
 @contextmanager
-def _damage_as_error(name: str) -> Iterator[None]:
+def damage_as_error(name: str) -> Iterator[None]:
     try:
         yield
     except (CensusError, MemoryError):

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from inhomogeneous._labels import listing
 from inhomogeneous.census._cells import Column
-from inhomogeneous.census._errors import CensusError, listing
+from inhomogeneous.census._errors import CensusError
 from inhomogeneous.census._table import Table, to_cells
 
 _SHOWN_ROLES = ("plot", "tree", "stem", "species", "year", "date", "dbh", "girth", "status")

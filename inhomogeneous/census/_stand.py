@@ -16,7 +16,8 @@ class Stand:
     Attributes
     ----------
     trees : DataFrame
-        One row a stem, with species and dbh (cm).
+        One row a stem, with species and dbh (cm). An optional column, stems, says how many
+        stems a row stands for.
     area : float
         The area on which they stand, in ha.
     year : int, optional
@@ -40,12 +41,22 @@ class Stand:
         if len(wrong):
             raise CensusError(f"Row {wrong[0]!r} of the stand has no positive dbh in cm.")
 
+        if not ((self.stems >= 0) & (self.stems < np.inf)).all():
+            raise CensusError("The stems column of a stand must hold numbers of at least 0.")
+
+    @property
+    def stems(self) -> np.ndarray:
+        """The number of stems that each row stands for."""
+        if "stems" not in self.trees:
+            return np.ones(len(self.trees))
+        return pd.to_numeric(self.trees["stems"], errors="coerce").to_numpy(float)
+
     @property
     def density(self) -> float:
         """Stems per ha."""
-        return len(self.trees) / self.area
+        return float(self.stems.sum()) / self.area
 
     @property
     def basal_area(self) -> float:
         """Basal area in m²/ha."""
-        return float(basal_area(self.trees["dbh"].to_numpy(float)).sum()) / self.area
+        return float(basal_area(self.trees["dbh"].to_numpy(float)) @ self.stems) / self.area

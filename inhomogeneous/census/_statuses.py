@@ -4,8 +4,9 @@ import re
 
 import numpy as np
 
-from inhomogeneous.census._cells import Column, Labels, label_key
-from inhomogeneous.census._errors import CensusError, option, suggestion
+from inhomogeneous._labels import label_key, suggestion
+from inhomogeneous.census._cells import Column, Labels
+from inhomogeneous.census._errors import CensusError, option
 from inhomogeneous.census._layouts import FORESTGEO, FORESTPLOTS, GUYAFOR, simplify
 from inhomogeneous.census._options import Options
 from inhomogeneous.census._stack import Stack

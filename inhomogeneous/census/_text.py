@@ -31,7 +31,7 @@ _MARKS = (
 
 def read_text(data: bytes, name: str, options: Options) -> Table:
     """Read a CSV or TSV file from its bytes."""
-    data, notes = _to_utf8(data, name, options.encoding)
+    data, notes = to_utf8(data, name, options.encoding)
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     data = data.rstrip(b"\x1a")  # the end-of-file mark of DOS
@@ -63,7 +63,7 @@ def _count_lines(data: bytes) -> int:
     return breaks + (not data.endswith(b"\n"))
 
 
-def _to_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, list[str]]:
+def to_utf8(data: bytes, name: str, encoding: str | None) -> tuple[bytes, list[str]]:
     encoding = next((code for mark, code in _MARKS if data.startswith(mark)), encoding)
     head = data[:2000]
     if encoding is None and head.count(0) > len(head) / 4:

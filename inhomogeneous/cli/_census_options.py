@@ -1,7 +1,6 @@
 """The options that say how to read a census, for any command and for the run file."""
 
 import inspect
-import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -11,6 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from inhomogeneous._labels import as_list
+from inhomogeneous._run_file import TABLES, checked, read_toml
 
 if TYPE_CHECKING:
     from inhomogeneous.census import Census
@@ -98,7 +100,7 @@ def _gather(files: list[Path] | None, path: Path | None, given: dict[str, Any]) 
     options = config.pop("census", {})
     listed = options.pop("files", [])
     if path and not files:
-        files = [path.parent / str(name) for name in _as_list(listed)]
+        files = [path.parent / str(name) for name in as_list(listed)]
     if not files:
         raise ValueError("Name a census file, or list `files` under [census] in a --config file.")
     if not isinstance(options.get("plot_area", {}), dict):
@@ -114,20 +116,13 @@ def _gather(files: list[Path] | None, path: Path | None, given: dict[str, Any]) 
     return CensusSource([each for file in files for each in _expand(file)], options, config, path)
 
 
-def _as_list(value: Any) -> list:
-    return value if isinstance(value, list) else [value]
-
-
 def _expand(file: Path) -> list[Path]:
     """Neither a run file nor a Windows shell expands `stem*.rdata` by itself."""
     return [file] if file.exists() else [*map(Path, sorted(glob(str(file))))] or [file]
 
 
 def _read_run_file(path: Path) -> dict[str, Any]:
-    try:
-        config = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise ValueError(f"{path} is not a TOML file in UTF-8: {error}.") from error
+    config = read_toml(path)
     table = config.get("census", {})
     if not isinstance(table, dict):
         raise ValueError(f"{path}: `census` must be a table, headed [census].")
@@ -135,11 +130,9 @@ def _read_run_file(path: Path) -> dict[str, Any]:
     for key in config.keys() - {"census"}:
         if key.replace("-", "_") in known or get_close_matches(key.lower(), ["census"], cutoff=0.8):
             raise ValueError(f"{path}: {key!r} is out of place; census options go under [census].")
-    config["census"] = table = {key.replace("-", "_"): value for key, value in table.items()}
+    config = checked(config, TABLES, str(path))
+    config["census"] = table = checked(table, known, f"{path}: [census]")
     for key, value in table.items():
-        if key not in known:
-            nearest = get_close_matches(key, known, n=1, cutoff=0)[0]
-            raise ValueError(f"{path}: [census] has no option {key!r}. Did you mean {nearest!r}?")
         if key in _MAPPINGS[1:] and not isinstance(value, dict):
             raise ValueError(f'{path}: `{key}` must be a table, as in {key} = {{ a = "b" }}.')
     return config

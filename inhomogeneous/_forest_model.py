@@ -1,0 +1,289 @@
+"""`ForestModel`: the public face of `model` and `projection`, which never import it."""
+
+import os
+from collections.abc import Iterable, Mapping
+from copy import copy
+from typing import Any, Self, TypeAlias
+
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+
+from inhomogeneous._progress import progress_bar
+from inhomogeneous._projecting import ProjectionMixin
+from inhomogeneous.census import Census, Stand
+from inhomogeneous.grouping import PROCESSES
+from inhomogeneous.model import afterwards, anchoring, descriptions, storage
+from inhomogeneous.model.assembly import assemble, check_step
+from inhomogeneous.model.covariates import Covariates
+from inhomogeneous.model.fitting import fit_forest
+from inhomogeneous.model.forest import Forest
+from inhomogeneous.model.settings import DEFAULT_N_GROUPS, Safeguards, Settings
+from inhomogeneous.model.tables import Tables, parse_formulas
+from inhomogeneous.projection.bands import refit
+from inhomogeneous.projection.validation import Validation, cross_check, split
+
+CovariateTables: TypeAlias = pd.DataFrame | Iterable[pd.DataFrame] | None
+
+
+class ForestModel(ProjectionMixin, BaseEstimator):
+    """A mixture of time-varying Usher matrix models (Mortier et al. 2015).
+
+    Species are grouped separately by growth, mortality and recruitment. Each combination of
+    groups that holds a species gets a matrix, and all feel one basal area and one density.
+
+    Parameters
+    ----------
+    growth_formula, mortality_formula, recruitment_formula : str, optional
+        Covariates, as in ``"dbh + log(dbh) + basal_area + density + dry_months"``. By default:
+        dbh and its log (not for recruitment), basal area, and every covariate given to `fit`.
+    n_groups : int, list of int, or mapping of process to either, default=1 to 10
+        The number of groups, or candidates to choose from.
+    recruitment : {"species", "nested"}, default="species"
+        Cluster the recruits of species, or those of whole growth groups.
+    groups : DataFrame or mapping, optional
+        Your own groups in place of the mixtures': a table by species with a column for any of
+        growth, mortality and recruitment, or one group a species for all three.
+    criterion, penalty, alpha
+        As in `mixglm.GaussianMixtureRegressor`.
+    increment_range : (float, float) or None, default=(-0.4, 4.456)
+        Increments outside it, in cm/yr, are left out.
+    class_width : float, default=1
+        Width of the diameter classes, in cm.
+    step : float, default=0.1
+        Time step, in years. One in which trees could skip a class is refused.
+    safeguards : bool or Safeguards, default=True
+        False gives the paper's plain model, with density in the default formulas.
+    random_state : int, default=0
+    n_jobs : int, optional
+        Workers for joblib. It never changes a result.
+    verbose : bool, default=False
+        Show progress bars on a terminal.
+
+    Attributes
+    ----------
+    groups_, combinations_, coefficients_, selection_, unclassified_, anchoring_, notes_
+        See each.
+    """
+
+    def __init__(
+        self,
+        *,
+        growth_formula: str | None = None,
+        mortality_formula: str | None = None,
+        recruitment_formula: str | None = None,
+        n_groups: int | Iterable[int] | Mapping[str, Any] = DEFAULT_N_GROUPS,
+        recruitment: str = "species",
+        groups: pd.DataFrame | pd.Series | Mapping[str, Any] | None = None,
+        criterion: str = "icl",
+        penalty: str | None = "adaptive_lasso",
+        alpha: str | float = "bic",
+        increment_range: tuple[float, float] | None = (-0.4, 4.456),
+        class_width: float = 1.0,
+        step: float = 0.1,
+        safeguards: bool | Safeguards = True,
+        random_state: int = 0,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.growth_formula = growth_formula
+        self.mortality_formula = mortality_formula
+        self.recruitment_formula = recruitment_formula
+        self.n_groups = n_groups
+        self.recruitment = recruitment
+        self.groups = groups
+        self.criterion = criterion
+        self.penalty = penalty
+        self.alpha = alpha
+        self.increment_range = increment_range
+        self.class_width = class_width
+        self.step = step
+        self.safeguards = safeguards
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, census: Census, covariates: CovariateTables = None) -> Self:
+        """Group the species and fit their rates.
+
+        Parameters
+        ----------
+        census : Census
+        covariates : DataFrame or list of DataFrame, optional
+            Each is keyed by a column year, plot or both, or else by species. A year's value acts
+            from that year's census to the next year's. Text columns are categories.
+        """
+        settings, known = Settings.of(self.get_params()), Covariates.read(covariates)
+        tables = Tables.of(census, parse_formulas(settings, known), known, settings.increment_range)
+        with progress_bar(PROCESSES, self.verbose, "Grouping by") as advance:
+            forest = fit_forest(settings, tables, advance)
+        assembly = assemble(forest)
+        openest = (forest.rates["growth"].ranges[name][0] for name in ("basal_area", "density"))
+        growth, _, _ = assembly.annual_rates(assembly.site(forest.site_means), *openest)
+        check_step(forest.step, growth.max(), forest.class_width)
+        self._forest, self._replicates = forest, []
+        return self
+
+    def classify(self, census: Census) -> Self:
+        """Return a copy that also knows the species of another census.
+
+        Each is placed by its posterior, with all coefficients fixed.
+        """
+        tables, nested = self._tables(census), self.recruitment == "nested"
+        return self._changed(lambda forest: afterwards.classify(forest, tables, nested))
+
+    def anchor(self, stand: Stand) -> Self:
+        """Return a copy whose rates keep this stand, which you hold to be at equilibrium, as it is.
+
+        Mortality is set so that each combination's smoothed diameter distribution is stationary.
+        Growth and recruitment give way where mortality alone cannot do it. See `anchoring_`.
+        """
+        return self._changed(lambda forest: anchoring.anchor(forest, stand))
+
+    def bootstrap(self, census: Census, n: int = 100, by: str = "trees") -> Self:
+        """Return a copy that carries n refits, for `project_bands`.
+
+        Parameters
+        ----------
+        census : Census
+            The one that the model was fitted to.
+        n : int, default=100
+        by : {"trees", "plots"}, default="trees"
+            What is resampled. Plots also capture how plots differ, but there must be five or more.
+        """
+        settings, model = Settings.of(self.get_params()), copy(self)
+        fits = refit(
+            self._fitted, settings, self._tables(census), n, by, self.random_state, self.n_jobs
+        )
+        with progress_bar(range(1, int(n) + 1), self.verbose, "Bootstrap fit") as advance:
+            model._replicates = []
+            for forest in fits:
+                model._replicates.append(forest)
+                advance()
+        return model
+
+    def score(self, census: Census) -> dict[str, float]:
+        """Return the mean log predictive density of each process in a census; higher is better."""
+        densities = afterwards.log_predictive_densities(self._fitted, self._tables(census))
+        return {process: float(pd.Series(each).mean()) for process, each in densities.items()}
+
+    def correction_factors(self, stand: Stand) -> dict[str, float]:
+        """Return the stand's basal_area and density, each over that of its classified trees."""
+        _, factors = assemble(self._fitted, stand).state(stand)
+        return {"basal_area": float(factors[0]), "density": float(factors[1])}
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Write the model to a file that `load_model` reads. It is replaced whole or not at all."""
+        storage.write(storage.Stored(self.get_params(), self._fitted, self._replicates), path)
+
+    @property
+    def groups_(self) -> pd.DataFrame:
+        """One row a classified species.
+
+        It has the combination (group), the number and posterior probability of its group in each
+        process, and its abundance in stems/ha. Groups count from 1, slowest or lowest first.
+        """
+        return descriptions.species_table(self._fitted)
+
+    @property
+    def combinations_(self) -> pd.DataFrame:
+        """One row for each combination with a species; rho is its share of its group's recruits."""
+        return descriptions.combination_table(self._fitted)
+
+    @property
+    def coefficients_(self) -> pd.DataFrame:
+        """process, number (of the group), term and coef.
+
+        They predict growth in cm/yr, the logit of annual mortality, and the log of the recruits
+        per ha and year of one species, or of one growth group when nested.
+        """
+        return descriptions.coefficient_table(self._fitted)
+
+    @property
+    def selection_(self) -> pd.DataFrame:
+        """The likelihood and criteria of every number of groups tried, for each process."""
+        return descriptions.selection_table(self._fitted)
+
+    @property
+    def unclassified_(self) -> list[str]:
+        """Species that lack the data for some process. They enter through correction factors."""
+        return self._fitted.unclassified
+
+    @property
+    def anchoring_(self) -> pd.DataFrame | None:
+        """How far `anchor` moved each combination's rates; None if the model is not anchored.
+
+        Growth (cm/yr) and mortality (hazard, /yr) are means over the stand; recruits are /ha/yr.
+        """
+        return None if self._fitted.anchor is None else self._fitted.anchor.report.copy()
+
+    @property
+    def notes_(self) -> list[str]:
+        """What deserves a look in the fit."""
+        return list(self._fitted.notes)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_forest")
+
+    @property
+    def _fitted(self) -> Forest:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError("This ForestModel is not fitted yet; call fit(census) first.")
+        return self._forest
+
+    def _tables(self, census: Census) -> Tables:
+        terms = {process: rate.terms for process, rate in self._fitted.rates.items()}
+        return Tables.of(census, terms, self._fitted.covariates, self.increment_range)
+
+    def _changed(self, change: Any) -> Self:
+        model = copy(self)
+        model._forest, *model._replicates = map(change, [self._fitted, *self._replicates])
+        return model
+
+
+def load_model(path: str | os.PathLike) -> ForestModel:
+    """Read a model written by `ForestModel.save`. No code in the file is ever run.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is no model file, or comes from a newer release.
+    """
+    stored = storage.read(path)
+    if unknown := stored.params.keys() - ForestModel().get_params().keys():
+        raise ValueError(f"{path} is damaged: it has a parameter {min(unknown)!r}.")
+    model = ForestModel(**stored.params)
+    model._forest, model._replicates = stored.forest, stored.replicates
+    return model
+
+
+def validate(
+    census: Census,
+    model: ForestModel | None = None,
+    *,
+    until: int | None = None,
+    plots: Any = None,
+    since: int | None = None,
+    covariates: CovariateTables = None,
+) -> Validation:
+    """Fit to part of a census, project the rest plot by plot, and compare with three baselines.
+
+    With neither ``until`` nor ``plots``, the last third of the censuses is held out. A plot that
+    was logged in the held-out years starts from the census after its last felling.
+
+    Parameters
+    ----------
+    census : Census
+    model : ForestModel, optional
+        Only its parameters are used; it need not be fitted.
+    until : int, optional
+        The last year to fit. Each plot is projected from its last census up to then.
+    plots : label or list of labels, optional
+        Plots to leave out of the fit and to project.
+    since : int, optional
+        The earliest year to project from.
+    covariates : DataFrame or list of DataFrame, optional
+        As in `ForestModel.fit`.
+    """
+    settings = Settings.of((model or ForestModel()).get_params())
+    return cross_check(settings, Covariates.read(covariates), *split(census, until, plots, since))

@@ -1,0 +1,173 @@
+"""Fit the three vital rates."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+from inhomogeneous._labels import listing, species_key
+from inhomogeneous.grouping import PROCESSES, Grouping, fit_given_groups, fit_mixture
+from inhomogeneous.model.forest import Forest, VitalRate
+from inhomogeneous.model.formula import STAND_VARIABLES, Factor, Term, evaluate, variables_of
+from inhomogeneous.model.settings import Settings
+from inhomogeneous.model.tables import RESPONSES, Tables
+
+_MORTALITY_FLOOR = 0.25  # of the mean hazard
+
+
+def fit_forest(
+    settings: Settings, tables: Tables, advance: Callable[[], None] = lambda: None
+) -> Forest:
+    """Return the fitted forest; advance is called as each process is done."""
+    _refuse_empty(tables)
+    rates: dict[str, VitalRate] = {}
+    notes: list[str] = []
+    for process in PROCESSES:
+        nests = settings.nested and process == "recruitment" and process not in settings.groups
+        units = rates["growth"].grouping.labels if nests else None
+        grouping, warned = _group(process, settings, tables, units)
+        rates[process] = _with_ranges(process, grouping, tables)
+        notes += warned
+        advance()
+
+    recruiters = pd.Series(1.0, rates["recruitment"].grouping.membership.index)
+    if units is not None:
+        recruiters = 1 / units.groupby(units).transform("size")
+    site_means = {
+        name: float(frame[name].mean())
+        for frame in tables.frames.values()
+        for name in frame
+        if tables.covariates.is_site(name)
+    }
+    intervals = tables.frames["mortality"][["year", "end_year"]].drop_duplicates().to_numpy()
+    forest = Forest(
+        rates,
+        tables.abundance,
+        recruiters,
+        tables.covariates,
+        site_means,
+        sorted({year for start, end in intervals.tolist() for year in range(start, end)}),
+        tables.min_dbh,
+        settings.class_width,
+        settings.step,
+        settings.safeguards,
+        tables.has_logging,
+        notes,
+    )
+    if forest.species.empty:
+        raise ValueError("No species has data on all of growth, mortality and recruitment.")
+    if forest.unclassified:
+        notes.append(
+            f"{len(forest.unclassified)} species lack an increment, a trait or a given group, and "
+            f"enter through correction factors: {listing(forest.unclassified, 5)}."
+        )
+    return replace(forest, rates={p: _calibrated(p, forest, tables) for p in PROCESSES})
+
+
+def _refuse_empty(tables: Tables) -> None:
+    lacks = {"growth": "usable increment", "mortality": "natural death", "recruitment": "recruit"}
+    for process, frame in tables.frames.items():
+        if frame.empty or (process != "growth" and not frame[RESPONSES[process]].any()):
+            has_traits = any(map(tables.covariates.is_trait, frame.columns))
+            among = " among the species whose traits are given" if has_traits else ""
+            raise ValueError(
+                f"The census holds no {lacks[process]}{among}, so {process} cannot be fitted."
+            )
+
+
+def _group(
+    process: str, settings: Settings, tables: Tables, units: pd.Series | None
+) -> tuple[Grouping, list[str]]:
+    """Group the species, or the growth groups that ``units`` puts them in."""
+    frame, params = tables.frames[process], dict(settings.mixture)
+    if settings.safeguards.competition:
+        params["signs"] = _competition_signs(process, tables.terms[process], frame)
+        if process == "growth":  # a slope that the lasso drops would mean no response to logging
+            terms = enumerate(tables.terms[process])
+            params["unpenalized"] = [j for j, term in terms if term == (Factor("basal_area"),)]
+    if process in settings.groups:
+        given = settings.groups[process].rename(species_key)
+        species = pd.Index(np.sort(tables.frames["recruitment"]["species"].unique()))
+        if traits := [name for name in frame if tables.covariates.is_trait(name)]:
+            species = tables.covariates.traits(list(species), traits).dropna().index
+        groups = pd.Series(given.reindex(species.map(species_key)).to_numpy(), species).dropna()
+        if groups.empty:
+            raise ValueError(f"groups gives no species of the census a {process} group.")
+        return fit_given_groups(tables.observations(process), groups, **params), []
+
+    if settings.safeguards.dispersion and len(settings.n_groups[process]) > 1:
+        params["dispersion"] = "auto"
+    if units is not None:
+        frame = frame.assign(species=frame["species"].map(units)).dropna(subset="species")
+        others = {name: "first" for name in frame if name not in ("plot", "year", "species")}
+        frame = frame.groupby(["plot", "year", "species"], as_index=False).agg(
+            others | {"recruits": "sum"}
+        )
+    everyone = pd.Index(np.sort(frame["species"].unique()))
+    if process == "mortality" and settings.safeguards.indeterminate:
+        named = frame[~frame["species"].isin(tables.indeterminate)]
+        if named["died"].any() and len(named) > len(frame) / 2:
+            frame = named
+    grouping, notes = fit_mixture(
+        tables.observations(process, frame), settings.n_groups[process], **params
+    )
+    prior = dict(enumerate(grouping.weights))
+    grouping = replace(grouping, membership=grouping.membership.reindex(everyone).fillna(prior))
+    if units is not None:
+        by_species = grouping.membership.rename(int).loc[units.to_numpy()].set_axis(units.index)
+        grouping = replace(grouping, membership=by_species)
+    return grouping, notes
+
+
+def _competition_signs(
+    process: str, terms: tuple[Term, ...], frame: pd.DataFrame
+) -> dict[int, int]:
+    """Bound each term that moves one way with competition, wherever its other factors lie."""
+    signs = {}
+    for j, term in enumerate(terms):
+        slopes = {f.power >= 0 for f in term if f.variable in STAND_VARIABLES}
+        others = tuple(f for f in term if f.variable not in STAND_VARIABLES)
+        if len(slopes) == 1 and evaluate([others], frame, len(frame)).min() >= 0:
+            signs[j] = 1 if slopes.pop() == (process == "mortality") else -1
+    return signs
+
+
+def _with_ranges(process: str, grouping: Grouping, tables: Tables) -> VitalRate:
+    frame, terms = tables.frames[process], tables.terms[process]
+    names = dict.fromkeys([*STAND_VARIABLES, *variables_of(terms)])
+    ranges = {name: (float(frame[name].min()), float(frame[name].max())) for name in names}
+    groups = range(len(grouping.coef))
+    largest = (
+        tables.largest.groupby(grouping.labels).max().reindex(groups).fillna(tables.largest.max())
+    )
+    dbh = frame.get("dbh", pd.Series(tables.min_dbh, frame.index))
+    smallest = dbh.groupby(frame["species"].map(grouping.labels)).min().reindex(groups)
+    sizes = np.column_stack([smallest.fillna(tables.min_dbh), largest])
+    return VitalRate(terms, grouping, ranges, sizes)
+
+
+def _calibrated(process: str, forest: Forest, tables: Tables) -> VitalRate:
+    """Return the rate with the one offset that makes predicted and observed totals agree."""
+    rate, frame = forest.rates[process], tables.frames[process]
+    group = frame["species"].map(rate.grouping.labels)
+    known = frame[group.notna()]
+    rows, group = tables.observations(process, known), group.dropna().to_numpy(int)
+    weight = rows.weight * (rows.exposure if process == "growth" else 1)
+    observed = weight @ rows.y
+    if process == "recruitment":
+        # Recruits of species or groups that the matrices leave out go to those that they hold.
+        observed = frame["weight"] @ frame["recruits"]
+        weight = weight * known["species"].map(forest.recruiters).to_numpy()
+        weight *= np.isin(group, forest.species["recruitment"])
+    eta, floor = rate.predictor(known, group, forest.safeguards), 0.0
+    if process == "mortality" and forest.safeguards.mortality_floor:
+        floor = _MORTALITY_FLOOR * observed / (weight @ rows.exposure)
+    least = np.log(np.expm1(floor)) if floor else -np.inf
+
+    def excess(offset: float) -> float:
+        return weight @ rows.expected(np.maximum(eta + offset, least)) - observed
+
+    offset = brentq(excess, -50, 50, xtol=1e-13) if excess(-50) < 0 < excess(50) else 0.0
+    return replace(rate, offset=offset, floor=float(floor))

@@ -1,0 +1,90 @@
+"""The one interface between models and the projection engine: rates as plain arrays."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+
+class Predictor(NamedTuple):
+    """Linear predictors of some rows, by class: ``sum(parts[row, t] * multiplier[t])`` over terms.
+
+    A term's multiplier is its site value times ``x ** powers * log(x) ** logs``, for x the basal
+    area and the density, each held within ``limits``.
+    """
+
+    parts: np.ndarray  # (rows, terms, classes)
+    powers: np.ndarray  # (terms, 2)
+    logs: np.ndarray  # (terms, 2)
+    limits: np.ndarray  # (2, 2)
+
+
+class Rates(NamedTuple):
+    """The rates of populations that share rows of growth, of mortality and of recruitment."""
+
+    growth: Predictor
+    growth_factor: np.ndarray  # (growth rows, classes)
+    growth_shift: np.ndarray  # the same, in cm/yr
+    crowded_from: float  # m²/ha
+    growth_row: np.ndarray  # (populations,)
+    mortality: Predictor
+    hazard_floor: float
+    hazard_factor: np.ndarray  # (mortality rows, classes)
+    hazard_shift: np.ndarray  # the same, /yr, added before the factor
+    mortality_row: np.ndarray  # (populations,)
+    recruitment: Predictor  # with one class
+    recruit_shares: np.ndarray  # (populations, recruitment rows)
+
+
+@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+def annual_rates(
+    rates: Rates, site: np.ndarray, basal_area: float, density: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return growth (cm/yr) and hazard (/yr) by row, and recruits (/ha/yr) by population.
+
+    ``site`` holds the site values of the terms of growth, mortality and recruitment, end to end.
+    """
+    second, third = len(rates.growth.powers), len(site) - len(rates.recruitment.powers)
+    slowing = max(basal_area / rates.crowded_from, 1.0) ** -2
+    growth = _predict(rates.growth, site[:second], basal_area, density)
+    for row in range(len(growth)):
+        for i in range(growth.shape[1]):
+            fitted = max(growth[row, i], 0.0) * rates.growth_factor[row, i] * slowing
+            growth[row, i] = max(fitted + rates.growth_shift[row, i], 0.0)
+
+    hazard = _predict(rates.mortality, site[second:third], basal_area, density)
+    for row in range(len(hazard)):
+        eta = fitted = 1e300
+        for i in range(hazard.shape[1]):
+            if hazard[row, i] != eta:  # most classes repeat the one before, and exp is dear
+                eta = hazard[row, i]
+                fitted = max(eta if eta > 40 else np.log1p(np.exp(eta)), rates.hazard_floor)
+            hazard[row, i] = (fitted + rates.hazard_shift[row, i]) * rates.hazard_factor[row, i]
+
+    flows = _predict(rates.recruitment, site[third:], basal_area, density)
+    recruits = np.zeros(len(rates.recruit_shares))
+    for row in range(len(flows)):
+        flow = np.exp(min(flows[row, 0], 200.0))
+        for population in range(len(recruits)):
+            recruits[population] += rates.recruit_shares[population, row] * flow
+    return growth, hazard, recruits
+
+
+@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+def _predict(
+    predictor: Predictor, site: np.ndarray, basal_area: float, density: float
+) -> np.ndarray:
+    parts = predictor.parts
+    eta = np.zeros((parts.shape[0], parts.shape[2]))
+    for term in range(len(site)):
+        multiplier = site[term]
+        for v, value in enumerate((basal_area, density)):
+            held = min(max(value, predictor.limits[v, 0]), predictor.limits[v, 1])
+            if predictor.powers[term, v] != 0:
+                multiplier *= held ** predictor.powers[term, v]
+            if predictor.logs[term, v] != 0:
+                multiplier *= np.log(held) ** predictor.logs[term, v]
+        for row in range(len(eta)):
+            for i in range(eta.shape[1]):
+                eta[row, i] += parts[row, term, i] * multiplier
+    return eta

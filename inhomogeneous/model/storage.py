@@ -1,0 +1,220 @@
+"""Model files: gzipped JSON, in which nothing is ever run.
+
+The layout of each version is in docs/forest-model.md. Fields are written by name here, not by
+reflection, so that renaming one in the code cannot change the format.
+"""
+
+import gzip
+import json
+import os
+import zlib
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from inhomogeneous._files import atomic_write
+from inhomogeneous.census import Stand
+from inhomogeneous.grouping import PROCESSES, Grouping
+from inhomogeneous.model.assembly import assemble
+from inhomogeneous.model.covariates import Covariates, Variable
+from inhomogeneous.model.forest import Anchor, Forest, VitalRate
+from inhomogeneous.model.formula import Factor
+from inhomogeneous.model.settings import Safeguards, given_groups
+
+FORMAT, VERSION = "inhomogeneous forest model", 1
+_MAX_BYTES = 2**30
+_FOREST_PLAIN = ("site_means", "years", "min_dbh", "class_width", "step", "has_logging", "notes")
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A model's parameters, its fit and its bootstrap replicates."""
+
+    params: dict[str, Any]
+    forest: Forest
+    replicates: list[Forest]
+
+
+def write(stored: Stored, path: str | os.PathLike) -> None:
+    covariates = stored.forest.covariates
+    variables = {
+        name: {"keys": each.keys, "values": [[*key, value] for key, value in each.values.items()]}
+        for name, each in covariates.variables.items()
+    }
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "params": _write_params(stored.params),
+        "covariates": {"variables": variables, "columns": covariates.columns},
+        "forests": [_write_forest(each) for each in [stored.forest, *stored.replicates]],
+    }
+    text = json.dumps(document, default=lambda value: value.tolist())
+    with atomic_write(path) as temporary:
+        temporary.write_bytes(gzip.compress(text.encode(), mtime=0))
+
+
+def read(path: str | os.PathLike) -> Stored:
+    try:
+        with gzip.open(path) as file:
+            document = json.loads(file.read(_MAX_BYTES))
+        is_ours, version = document["format"] == FORMAT, int(document["version"])
+    except (
+        gzip.BadGzipFile,
+        EOFError,
+        zlib.error,
+        ValueError,
+        LookupError,
+        TypeError,
+        RecursionError,
+    ) as error:
+        raise ValueError(f"{path} is not a model file, or is damaged ({error}).") from error
+    if not is_ours:
+        raise ValueError(f"{path} is not a model file.")
+    if version > VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, newer than {VERSION}. Upgrade mixglm."
+        )
+    try:
+        variables = {
+            name: Variable(
+                tuple(each["keys"]), {tuple(row[:-1]): float(row[-1]) for row in each["values"]}
+            )
+            for name, each in document["covariates"]["variables"].items()
+        }
+        covariates = Covariates(variables, document["covariates"]["columns"])
+        forest, *replicates = (_read_forest(each, covariates) for each in document["forests"])
+        assemble(
+            forest
+        )  # fails now, not in some later projection, if the parts do not fit together
+        return Stored(_read_params(document["params"]), forest, replicates)
+    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
+        raise ValueError(f"{path} is damaged ({error!r:.200}).") from error
+
+
+def _write_params(params: Mapping[str, Any]) -> dict[str, Any]:
+    def plain(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {key: plain(each) for key, each in value.items()}
+        return list(value) if isinstance(value, range | set) else value
+
+    groups, safeguards = params["groups"], params["safeguards"]
+    if groups is not None:
+        groups = _write_table(given_groups(groups).rename_axis("species").reset_index())
+    safeguards = asdict(safeguards) if isinstance(safeguards, Safeguards) else safeguards
+    return plain({**params, "groups": groups, "safeguards": safeguards})
+
+
+def _read_params(params: dict[str, Any]) -> dict[str, Any]:
+    readers: dict[str, Callable] = {
+        "groups": pd.DataFrame,
+        "safeguards": lambda each: Safeguards(**each),
+    }
+    for name, value in params.items():
+        if isinstance(value, list):
+            params[name] = tuple(value)
+        elif isinstance(value, dict) and name in readers:
+            params[name] = readers[name](value)
+    return params
+
+
+def _write_forest(forest: Forest) -> dict[str, Any]:
+    return {name: getattr(forest, name) for name in _FOREST_PLAIN} | {
+        "rates": {process: _write_rate(rate) for process, rate in forest.rates.items()},
+        "abundance": forest.abundance.to_dict(),
+        "recruiters": forest.recruiters.to_dict(),
+        "safeguards": asdict(forest.safeguards),
+        "anchor": forest.anchor and _write_anchor(forest.anchor),
+    }
+
+
+def _read_forest(data: dict[str, Any], covariates: Covariates) -> Forest:
+    return Forest(
+        rates={process: _read_rate(data["rates"][process]) for process in PROCESSES},
+        abundance=pd.Series(data["abundance"], dtype=float),
+        recruiters=pd.Series(data["recruiters"], dtype=float),
+        covariates=covariates,
+        safeguards=Safeguards(**data["safeguards"]),
+        anchor=data["anchor"] and _read_anchor(data["anchor"]),
+        **{name: data[name] for name in _FOREST_PLAIN},
+    )
+
+
+def _write_rate(rate: VitalRate) -> dict[str, Any]:
+    grouping = rate.grouping
+    return {
+        "terms": [[[factor.variable, factor.power] for factor in term] for term in rate.terms],
+        "coef": grouping.coef,
+        "scale": grouping.scale,
+        "weights": grouping.weights,
+        "species": grouping.membership.index,
+        "membership": grouping.membership.to_numpy(),
+        "selection": _write_table(grouping.selection),
+        "ranges": rate.ranges,
+        "sizes": rate.sizes,
+        "offset": rate.offset,
+        "floor": rate.floor,
+    }
+
+
+def _read_rate(data: dict[str, Any]) -> VitalRate:
+    membership = pd.DataFrame(_numbers(data["membership"]), index=data["species"])
+    arrays = (_numbers(data[name]) for name in ("coef", "scale", "weights"))
+    return VitalRate(
+        terms=tuple(
+            tuple(Factor(str(name), float(power)) for name, power in term) for term in data["terms"]
+        ),
+        grouping=Grouping(*arrays, membership, pd.DataFrame(data["selection"])),  # type: ignore[call-arg, arg-type]
+        ranges={name: (float(low), float(high)) for name, (low, high) in data["ranges"].items()},
+        sizes=_numbers(data["sizes"]),
+        offset=float(data["offset"]),
+        floor=float(data["floor"]),
+    )
+
+
+def _write_anchor(anchor: Anchor) -> dict[str, Any]:
+    stand = anchor.stand
+    trees = stand.trees[["species", "dbh"]].assign(stems=stand.stems)
+    return {
+        "combinations": anchor.combinations,
+        "growth": anchor.growth,
+        "hazard": anchor.hazard,
+        "recruits": anchor.recruits,
+        "report": _write_table(anchor.report),
+        "stand": {
+            "trees": _write_table(trees),
+            "area": stand.area,
+            "year": stand.year,
+            "plots": stand.plots,
+        },
+    }
+
+
+def _read_anchor(data: dict[str, Any]) -> Anchor:
+    stand = data["stand"]
+    return Anchor(
+        combinations=data["combinations"],
+        growth=_numbers(data["growth"]),
+        hazard=_numbers(data["hazard"]),
+        recruits=_numbers(data["recruits"]),
+        report=pd.DataFrame(data["report"]),
+        stand=Stand(
+            pd.DataFrame(stand["trees"]), stand["area"], stand["year"], tuple(stand["plots"])
+        ),
+    )
+
+
+def _write_table(table: pd.DataFrame) -> dict[str, list]:
+    return {
+        name: column.astype(object).where(column.notna(), None).tolist()
+        for name, column in table.items()
+    }
+
+
+def _numbers(values: Any) -> np.ndarray:
+    array = np.array(values, dtype=float)
+    if not np.isfinite(array).all():
+        raise ValueError("a number is missing or infinite")
+    return array

@@ -1,0 +1,127 @@
+"""A census as the three tables that the regressions see."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from inhomogeneous.census import Census
+from inhomogeneous.grouping import PROCESSES, Observations
+from inhomogeneous.model.covariates import Covariates
+from inhomogeneous.model.formula import STAND_VARIABLES, Term, evaluate, parse, variables_of
+from inhomogeneous.model.settings import Settings
+
+RESPONSES = {"growth": "increment", "mortality": "died", "recruitment": "recruits"}
+
+
+@dataclass(frozen=True)
+class Tables:
+    """Rate tables with their covariates and weights, and what else a fit needs of a census.
+
+    ``abundance`` is each species' mean number of live stems per ha, over all censuses.
+    """
+
+    frames: dict[str, pd.DataFrame]
+    terms: dict[str, tuple[Term, ...]]
+    covariates: Covariates
+    abundance: pd.Series
+    min_dbh: float
+    largest: pd.Series
+    has_logging: bool
+    indeterminate: list[str]
+
+    @classmethod
+    def of(
+        cls,
+        census: Census,
+        terms: dict[str, tuple[Term, ...]],
+        covariates: Covariates,
+        increment_range: tuple[float, float] | None,
+    ) -> "Tables":
+        if not isinstance(census, Census):
+            raise ValueError(f"Expected a Census from read_census, not {type(census).__name__}.")
+        balance = census.balance()
+        if balance.empty:
+            raise ValueError("Rates need two censuses of at least one plot.")
+        raw = [
+            census.growth_table(increment_range),
+            census.mortality_table(),
+            census.recruitment_table(),
+        ]
+        frames = {}
+        for process, table in zip(PROCESSES, raw, strict=True):
+            names = variables_of(terms[process])
+            table = covariates.attach(table, names).assign(weight=1.0)
+            frames[process] = table.dropna(subset=names)  # species that lack a trait
+        alive = census.trees[census.trees["status"] == "alive"].groupby("species")["dbh"]
+        sampled_area = census.summary()["plot"].map(census.areas).sum()
+        abundance, has_logging = alive.size() / sampled_area, bool(balance["felled"].any())
+        return cls(
+            frames,
+            terms,
+            covariates,
+            abundance,
+            census.min_dbh,
+            alive.max(),
+            has_logging,
+            census.indeterminate,
+        )
+
+    def observations(self, process: str, frame: pd.DataFrame | None = None) -> Observations:
+        """Return the rows of a process, or those of a table derived from its own."""
+        frame = self.frames[process] if frame is None else frame
+        exposure = frame["interval"] * (frame["area"] if process == "recruitment" else 1)
+        return Observations(
+            process,
+            evaluate(self.terms[process], frame, len(frame)),
+            frame[RESPONSES[process]].to_numpy(float),
+            frame["species"].to_numpy(object),
+            exposure.to_numpy(float),
+            frame["weight"].to_numpy(float),
+        )
+
+    def resampled(self, by: str, rng: np.random.Generator) -> "Tables":
+        """Return a Bayesian bootstrap replicate, with a random weight for each plot or tree.
+
+        Unlike drawing with replacement, it never loses a rare species or a group's only deaths.
+        """
+        keys = (
+            ["plot"]
+            if by == "plots"
+            else [k for k in ("plot", "tree", "stem") if k in self.frames["growth"]]
+        )
+        weighted = PROCESSES if by == "plots" else PROCESSES[:2]
+        stacked = pd.concat([self.frames[process][keys] for process in weighted], keys=weighted)
+        unit = stacked.groupby(keys, dropna=False).ngroup()
+        weight = rng.exponential(size=unit.max() + 1)
+        weight /= weight.mean()
+        frames = {p: self.frames[p].assign(weight=weight[unit[p].to_numpy()]) for p in weighted}
+        if by == "trees":
+            table = self.frames["recruitment"]
+            frames["recruitment"] = table.assign(recruits=rng.gamma(table["recruits"]))
+        return replace(self, frames=frames)
+
+
+def parse_formulas(settings: Settings, covariates: Covariates) -> dict[str, tuple[Term, ...]]:
+    """Return each process's terms; by default dbh, its log, the stand and every covariate."""
+    terms = {}
+    for process, formula in settings.formulas.items():
+        built_in = [*["dbh"] * (process != "recruitment"), *STAND_VARIABLES]
+        usable = {name: [name] for name in built_in} | _usable_columns(
+            process, settings, covariates
+        )
+        if formula is None:
+            # Density is collinear with basal area, and rebounds with the very recruits it predicts.
+            names = [n for n in usable if n != "density" or not settings.safeguards.competition]
+            formula = " + ".join(f"`{n}`" + " + log(dbh)" * (n == "dbh") for n in names)
+        terms[process] = parse(formula, usable, process)
+    return terms
+
+
+def _usable_columns(process: str, settings: Settings, covariates: Covariates) -> dict:
+    by_group = process == "recruitment" and settings.nested  # a group has no traits
+    return {
+        name: variables
+        for name, variables in covariates.columns.items()
+        if not (by_group and any(map(covariates.is_trait, variables)))
+    }

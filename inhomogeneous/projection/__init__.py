@@ -1,0 +1,1 @@
+"""Project a stand: the engine, scenarios, indicators and validation."""

@@ -1,0 +1,125 @@
+"""Uncertainty: refits on a resampled census, and the spread of many projections."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+from inhomogeneous._checks import check_count, check_number
+from inhomogeneous.census import Stand
+from inhomogeneous.model.anchoring import anchor
+from inhomogeneous.model.fitting import fit_forest
+from inhomogeneous.model.forest import Forest
+from inhomogeneous.model.settings import Settings
+from inhomogeneous.model.tables import Tables
+from inhomogeneous.projection.runner import project
+from inhomogeneous.projection.scenario import Scenario
+
+_MIN_PLOTS = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bands:
+    """Central intervals over many projections. Made by `ForestModel.project_bands`.
+
+    Attributes
+    ----------
+    level : float
+        The share of the runs that lie within each band.
+    n_runs : int
+    warnings : list of str
+        Those of the model's own projection.
+    """
+
+    level: float
+    n_runs: int
+    warnings: list[str]
+    _summaries: pd.DataFrame
+    _stocks: pd.DataFrame
+
+    def summary(self) -> pd.DataFrame:
+        """Return year, indicator (a column of `Trajectory.summary`), lower, median and upper."""
+        long = self._summaries.melt("year", var_name="indicator")
+        return self._quantiles(long, ["indicator", "year"], "value")[
+            ["year", "indicator", "lower", "median", "upper"]
+        ]
+
+    def stock_recovery(self) -> pd.DataFrame:
+        """Return cycle, year, species, and the lower, median and upper recovery of their stems."""
+        return self._quantiles(self._stocks, ["cycle", "year", "species"], "recovery")
+
+    def _quantiles(self, table: pd.DataFrame, keys: list[str], column: str) -> pd.DataFrame:
+        runs = table.astype({column: float}).groupby(keys, sort=False)[column]
+        levels = {"lower": (1 - self.level) / 2, "median": 0.5, "upper": (1 + self.level) / 2}
+        # These plotting positions keep the coverage right when the runs are few.
+        columns = {name: runs.agg(_quantile, level) for name, level in levels.items()}
+        return pd.DataFrame(columns).reset_index()
+
+
+def _quantile(values: pd.Series, level: float) -> float:
+    known = values.to_numpy()[~np.isnan(values.to_numpy())]
+    return float(np.quantile(known, level, method="weibull")) if len(known) else np.nan
+
+
+def refit(
+    forest: Forest,
+    settings: Settings,
+    tables: Tables,
+    n: int,
+    by: str,
+    seed: int,
+    n_jobs: int | None,
+) -> Iterator[Forest]:
+    """Return n fits to resampled tables. Groups and covariates are chosen afresh, but not K."""
+    check_count("n", n, 2)
+    if by not in ("trees", "plots"):
+        raise ValueError(f"by must be 'trees' or 'plots', not {by!r}.")
+    if by == "plots" and (n_plots := tables.frames["mortality"]["plot"].nunique()) < _MIN_PLOTS:
+        raise ValueError(
+            f"{n_plots} plots are too few to resample; it takes {_MIN_PLOTS}. Use by='trees'."
+        )
+    n_groups = {process: [len(rate.grouping.coef)] for process, rate in forest.rates.items()}
+    mixture = settings.mixture | {"n_jobs": None, "random_state": seed}
+    settings = replace(settings, n_groups=n_groups, mixture=mixture)
+    return Parallel(n_jobs, return_as="generator")(
+        delayed(_replicate)(forest, settings, tables, by, [seed, i]) for i in range(n)
+    )
+
+
+def _replicate(
+    original: Forest, settings: Settings, tables: Tables, by: str, seed: list[int]
+) -> Forest:
+    forest = fit_forest(settings, tables.resampled(by, np.random.default_rng(seed)))
+    return forest if original.anchor is None else anchor(forest, original.anchor.stand)
+
+
+def spread(
+    forests: list[Forest],
+    stand: Stand,
+    years: float,
+    scenario: Scenario | None,
+    *,
+    n_runs: int,
+    level: float,
+    seed: int,
+    n_jobs: int | None,
+    warnings: list[str],
+    **options: Any,
+) -> Bands:
+    """Return the bands of n_runs projections, which take the forests in turn."""
+    check_count("n_runs", n_runs, 2)
+    check_number("level", level, 0, 1, above=True)
+    jobs = (
+        delayed(_run)(forests[i % len(forests)], stand, years, scenario, seed=[seed, i], **options)
+        for i in range(n_runs)
+    )
+    summaries, stocks = zip(*Parallel(n_jobs)(jobs), strict=True)
+    return Bands(level, n_runs, warnings, pd.concat(summaries), pd.concat(stocks))
+
+
+def _run(*args: Any, **options: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
+    run = project(*args, **options)
+    return run.summary(), run.stock_recovery()

@@ -1,0 +1,60 @@
+"""The site variables of each year of a projection."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from inhomogeneous._labels import suggestion
+from inhomogeneous.census import Stand
+from inhomogeneous.model.forest import Forest
+from inhomogeneous.projection.scenario import Climate
+
+_FIRST_CALENDAR_YEAR = 1000
+
+
+def yearly_values(
+    forest: Forest, stand: Stand, climate: Climate, years: float, rng: np.random.Generator
+) -> Iterator[dict[str, float]]:
+    """Yield the site variables of year 0, 1, ..., one year at a time to keep memory flat."""
+    columns = [] if climate.series is None else [c for c in climate.series if c != "year"]
+    for name in [*columns, *climate.trend]:
+        if name not in forest.site_means:
+            hint = suggestion(name, forest.site_means) if forest.site_means else "It has none."
+            raise ValueError(f"The model has no covariate {name!r} for the climate to set. {hint}")
+    if climate.resample and not forest.site_means:
+        raise ValueError("The model has no covariates, so there are no years to resample.")
+    n_years = max(math.ceil(years - 1e-9), 1)
+    series = {} if climate.series is None else _series(climate.series, stand.year, n_years)
+
+    usual = forest.site_values(stand.plots, None)
+    listed = {year: forest.site_values(stand.plots, year) for year in _listed_years(forest)}
+    for year in range(n_years):
+        calendar = None if stand.year is None else stand.year + year
+        source = forest.years[rng.integers(len(forest.years))] if climate.resample else calendar
+        values = listed.get(source, usual) | {name: each[year] for name, each in series.items()}
+        yield values | {name: values[name] + slope * year for name, slope in climate.trend.items()}
+
+
+def _listed_years(forest: Forest) -> set[int | None]:
+    variables = [forest.covariates.variables[name] for name in forest.site_means]
+    return {key[-1] for each in variables if "year" in each.keys for key in each.values}
+
+
+def _series(series: pd.DataFrame, start: int | None, n_years: int) -> dict[str, np.ndarray]:
+    table = series.apply(pd.to_numeric, errors="coerce").set_index("year")
+    if table.index.has_duplicates or table.index.hasnans:
+        row = int(np.argmax(table.index.duplicated() | table.index.isna()))
+        raise ValueError(f"Row {row + 1} of the climate series has a missing or repeated year.")
+    first = start if table.index.min() > _FIRST_CALENDAR_YEAR else 0
+    if first is None:
+        raise ValueError("The climate series has calendar years, but the stand has no year.")
+    table = table.reindex(range(first, first + n_years)).astype(float)
+    for name, values in table.items():
+        if not np.isfinite(values).all():
+            raise ValueError(
+                f"The climate series has no {name} for year {np.isfinite(values).idxmin()}; "
+                f"it must cover {first} to {first + n_years - 1}."
+            )
+    return {name: values.to_numpy() for name, values in table.items()}

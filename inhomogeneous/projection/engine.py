@@ -1,0 +1,107 @@
+"""The projection engine: N(t + step) = A(t) N(t) + R(t), without ever building A."""
+
+import numpy as np
+from numba import njit
+
+from inhomogeneous.model.rates import Rates, annual_rates
+
+_VANISHED = 1e-200  # stems/ha; smaller numbers would slow the processor and mean nothing
+
+
+@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+def totals(
+    state: np.ndarray, basal_areas: np.ndarray, correction: np.ndarray
+) -> tuple[float, float]:
+    """Return the basal area and density of the whole stand, unclassified trees included."""
+    basal_area = density = 0.0
+    for population in range(len(state)):
+        for i in range(len(basal_areas)):
+            basal_area += state[population, i] * basal_areas[i]
+            density += state[population, i]
+    return correction[0] * basal_area, correction[1] * density
+
+
+@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+def _transitions(
+    rates: Rates, site: np.ndarray, stand: tuple[float, float], step: float, width: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """Return the chances of moving up and of surviving, the recruits, and the fastest growth."""
+    upgrowth, survival, recruits = annual_rates(rates, site, stand[0], stand[1])
+    fastest = 0.0
+    for row in range(len(upgrowth)):
+        for i in range(upgrowth.shape[1]):
+            if upgrowth[row, i] > fastest:
+                fastest = upgrowth[row, i]
+            upgrowth[row, i] = min(upgrowth[row, i] * (step / width), 1.0)
+    for row in range(len(survival)):
+        hazard = chance = -1.0
+        for i in range(survival.shape[1]):
+            if survival[row, i] != hazard:
+                hazard = survival[row, i]
+                chance = np.exp(-hazard * step)
+            survival[row, i] = chance
+    return upgrowth, survival, recruits, fastest
+
+
+@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+def advance(
+    state: np.ndarray,
+    rates: Rates,
+    site: np.ndarray,
+    basal_areas: np.ndarray,
+    correction: np.ndarray,
+    width: float,
+    step: float,
+    n_steps: int,
+) -> float:
+    """Move the expected stems/ha forward in place, and return the fastest growth met, in cm/yr."""
+    fastest, moving = 0.0, np.empty(state.shape[1] + 1)
+    for _ in range(n_steps):
+        stand = totals(state, basal_areas, correction)
+        upgrowth, survival, recruits, speed = _transitions(rates, site, stand, step, width)
+        fastest = max(fastest, speed)
+        for population in range(len(state)):
+            stems = state[population]
+            up = upgrowth[rates.growth_row[population]]
+            lives = survival[rates.mortality_row[population]]
+            moving[0] = recruits[population] * step
+            for i in range(len(stems)):
+                moving[i + 1] = stems[i] * lives[i] * up[i]
+            for i in range(len(stems)):
+                after = stems[i] * lives[i] * (1 - up[i]) + moving[i]
+                stems[i] = 0.0 if after < _VANISHED else after
+    return fastest
+
+
+@njit(cache=True, nogil=True)
+def advance_at_random(
+    state: np.ndarray,
+    rates: Rates,
+    site: np.ndarray,
+    basal_areas: np.ndarray,
+    correction: np.ndarray,
+    width: float,
+    step: float,
+    n_steps: int,
+    area: float,
+    rng: np.random.Generator,
+) -> float:
+    """As `advance`, but each tree on ``area`` ha lives, grows or recruits by chance."""
+    fastest = 0.0
+    for _ in range(n_steps):
+        stand = totals(state, basal_areas, correction)
+        upgrowth, survival, recruits, speed = _transitions(rates, site, stand, step, width)
+        fastest = max(fastest, speed)
+        for population in range(len(state)):
+            up = upgrowth[rates.growth_row[population]]
+            lives = survival[rates.mortality_row[population]]
+            arriving = rng.poisson(min(recruits[population] * step * area, 1e12))
+            for i in range(state.shape[1]):
+                staying = leaving = 0
+                if state[population, i] > 0:
+                    trees = round(state[population, i] * area)
+                    staying = trees - rng.binomial(trees, 1 - lives[i])
+                    leaving = rng.binomial(staying, up[i]) if staying and up[i] else 0
+                state[population, i] = (staying - leaving + arriving) / area
+                arriving = leaving
+    return fastest

@@ -1,0 +1,115 @@
+"""Take a stand through a scenario, year by year."""
+
+import heapq
+import math
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+
+import numpy as np
+
+from inhomogeneous._checks import check_number
+from inhomogeneous.census import Stand
+from inhomogeneous.model.assembly import check_step
+from inhomogeneous.model.forest import Forest
+from inhomogeneous.projection.climate import yearly_values
+from inhomogeneous.projection.engine import advance, advance_at_random, totals
+from inhomogeneous.projection.extrapolation import Excursions, opening_warnings
+from inhomogeneous.projection.felling import Removal, fell
+from inhomogeneous.projection.plan import Plan, make_plan
+from inhomogeneous.projection.scenario import Scenario
+from inhomogeneous.projection.trajectory import Trajectory
+
+_MAX_RECORDED = 2**28  # numbers, which is 2 GiB
+_NOTABLE_CORRECTION = 1.1
+_RECORD = math.inf  # sorts after the fellings of its year
+_NEW_YEAR = -1
+
+
+def project(
+    forest: Forest,
+    stand: Stand,
+    years: float,
+    scenario: Scenario | None = None,
+    *,
+    follow: Iterable[str] | str = (),
+    record_every: float = 1,
+    stochastic: bool = False,
+    seed: object = 0,
+) -> Trajectory:
+    """Return the stand's course; the arguments are those of `ForestModel.project`."""
+    check_number("years", years)
+    check_number("record_every", record_every, above=True)
+    scenario = Scenario() if scenario is None else scenario
+    plan = make_plan(forest, stand, scenario, follow)
+    assembly, basal_areas = plan.assembly, plan.assembly.classes.basal_areas
+    state, correction = assembly.state(stand)
+    notes = [*plan.notes, *_starting_notes(forest, plan, years, correction)]
+    n_records = math.ceil(years / record_every - 1e-9) + 1
+    if n_records * state.size > _MAX_RECORDED:
+        raise ValueError(
+            "This run would record over 2 GiB. Raise record_every, or follow fewer species."
+        )
+    times = np.minimum(np.arange(n_records) * record_every, years)
+    states, corrections = np.empty((n_records, *state.shape)), np.empty((n_records, 2))
+
+    weather, fate = np.random.default_rng(seed).spawn(2)  # type: ignore[arg-type]
+    if stochastic:
+        state = (
+            np.floor(state * stand.area + fate.uniform(1e-6, 1 - 1e-6, state.shape)) / stand.area
+        )
+    move, chance = (advance_at_random, (stand.area, fate)) if stochastic else (advance, ())
+    climate = yearly_values(forest, stand, scenario.climate, years, weather)
+    values = next(climate)
+    site, excursions = assembly.site(values), Excursions(assembly)
+    removals: list[Removal] = []
+    now, recorded, fastest = 0.0, 0, 0.0
+    for time, events in _timeline(plan, years, times):
+        if time > now:
+            basal_area, density = totals(state, basal_areas, correction)
+            excursions.note(now, time - now, state, basal_area, {"density": density} | values)
+            n_steps = math.ceil((time - now) / forest.step - 1e-6) or 1
+            timing = (forest.class_width, (time - now) / n_steps, n_steps)
+            speed = move(state, assembly.rates, site, basal_areas, correction, *timing, *chance)
+            now, fastest = time, max(fastest, speed)
+        for event in events:
+            if event == _RECORD:
+                states[recorded], corrections[recorded] = state, correction
+                recorded += 1
+            elif event != _NEW_YEAR:
+                draws = (fate, stand.area) if stochastic else None
+                removals.append(fell(plan, int(event), time, state, correction, draws))
+            elif (coming := next(climate)) != values:
+                values, site = coming, assembly.site(coming)
+
+    check_step(forest.step, fastest, forest.class_width)
+    notes += excursions.warnings()
+    return Trajectory(
+        scenario.name, notes, plan, stand, times, states, corrections, removals, excursions.table()
+    )
+
+
+def _timeline(plan: Plan, years: float, records: np.ndarray) -> Iterator[tuple[float, list[float]]]:
+    """Yield each time at which something happens, with its new year, fellings and record."""
+    streams: list[Iterable[tuple[float, float]]] = [
+        ((float(year), _NEW_YEAR) for year in range(1, math.ceil(years - 1e-9))),
+        ((round(float(time), 9), _RECORD) for time in records),
+    ]
+    for number, felling in enumerate(plan.fellings):
+        streams.append([(round(float(time), 9), number) for time in felling.years(years)])
+    for time, events in groupby(heapq.merge(*streams), key=lambda event: event[0]):
+        yield time, [event for _, event in events]
+
+
+def _starting_notes(
+    forest: Forest, plan: Plan, years: float, correction: np.ndarray
+) -> Iterator[str]:
+    if correction.max() > _NOTABLE_CORRECTION:
+        yield (
+            f"Species that the model has not classified make up {1 - 1 / correction[0]:.0%} of "
+            f"the basal area and {1 - 1 / correction[1]:.0%} of the stems. Try classify()."
+        )
+    for felling in plan.fellings:
+        if not felling.years(years):
+            yield f"The felling of year {felling.harvest.year:g} falls after the end of the run."
+    if any(felling.years(years) for felling in plan.fellings):
+        yield from opening_warnings(forest)

@@ -1,0 +1,102 @@
+"""Build an Usher matrix, and analyse one that has fecundity."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import eig
+
+
+def usher_matrix(
+    upgrowth: ArrayLike, mortality: ArrayLike, fecundity: ArrayLike | None = None
+) -> np.ndarray:
+    """Return the matrix that takes the trees in each class one step forward.
+
+    Parameters
+    ----------
+    upgrowth : array of shape (I,)
+        Probability that a surviving tree moves up a class in one step. That of the last class
+        is ignored.
+    mortality : array of shape (I,)
+        Probability of dying in one step.
+    fecundity : float or array of shape (I,), optional
+        Recruits to the first class in one step, for each tree in a class.
+    """
+    up, dying = np.array(upgrowth, dtype=float), np.asarray(mortality, dtype=float)
+    if up.ndim != 1 or not len(up) or up.shape != dying.shape:
+        raise ValueError("upgrowth and mortality must each hold one number a class.")
+    up[-1] = 0
+    for name, values in [("upgrowth", up), ("mortality", dying)]:
+        if len(bad := np.flatnonzero(~((values >= 0) & (values <= 1)))):
+            raise ValueError(f"{name} must lie in [0, 1], but class {bad[0]} has {values[bad[0]]}.")
+    moving = up * (1 - dying)
+    matrix = np.diag(1 - dying - moving) + np.diag(moving[:-1], -1)
+    if fecundity is not None:
+        if not np.all(np.asarray(fecundity) >= 0):
+            raise ValueError("fecundity must not be negative or missing.")
+        matrix[0] += fecundity
+    return matrix
+
+
+def stationary_stems(upgrowth: ArrayLike, mortality: ArrayLike, recruits: ArrayLike) -> np.ndarray:
+    """Return the trees in each class that a constant flow of recruits sustains.
+
+    Parameters
+    ----------
+    upgrowth, mortality : array of shape (..., I)
+        As in `usher_matrix`.
+    recruits : float or array of shape (...)
+        Trees that enter the first class in one step.
+
+    Returns
+    -------
+    ndarray of shape (..., I)
+        Infinite in a class that trees reach but never leave.
+    """
+    dying = np.asarray(mortality, dtype=float)
+    moving = np.asarray(upgrowth, dtype=float) * (1 - dying)
+    moving[..., -1] = 0
+    leaving = moving + dying
+    onward = np.divide(moving, leaving, out=np.zeros_like(moving), where=leaving > 0)
+    reaching = np.cumprod(np.insert(onward[..., :-1], 0, 1.0, axis=-1), axis=-1)
+    arriving = np.asarray(recruits, dtype=float)[..., None] * reaching
+    return np.divide(arriving, leaving, out=np.where(arriving > 0, np.inf, 0.0), where=leaving > 0)
+
+
+def growth_rate(matrix: ArrayLike) -> float:
+    """Return lambda, the factor by which the population grows each step in the long run."""
+    return float(np.linalg.eigvals(_checked(matrix)).real.max())
+
+
+def stable_distribution(matrix: ArrayLike) -> np.ndarray:
+    """Return the share of the trees in each class in the long run."""
+    _, right, _ = _dominant(_checked(matrix))
+    return right / right.sum()
+
+
+def elasticities(matrix: ArrayLike) -> np.ndarray:
+    """Return the relative change of lambda for a relative change of each entry; they sum to 1."""
+    matrix = _checked(matrix)
+    rate, right, left = _dominant(matrix)
+    return matrix * np.outer(left, right) / (rate * left @ right)
+
+
+def _checked(matrix: ArrayLike) -> np.ndarray:
+    matrix = np.asarray(matrix, dtype=float)
+    if (
+        matrix.ndim != 2
+        or len(set(matrix.shape)) > 1
+        or not np.all(np.isfinite(matrix) & (matrix >= 0))
+    ):
+        raise ValueError("A projection matrix must be square, finite and without negative entries.")
+    return matrix
+
+
+def _dominant(matrix: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+    values, left, right = eig(matrix, left=True)
+    first = values.real.argmax()
+    rate = values[first].real
+    if rate <= 0 or np.sum(np.abs(values - rate) < 1e-10 * rate) > 1:
+        raise ValueError(
+            "The largest eigenvalue is zero or repeated, so the long run depends on the start. "
+            "Is fecundity missing?"
+        )
+    return rate, np.abs(right[:, first]), np.abs(left[:, first])
