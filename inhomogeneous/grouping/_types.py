@@ -32,7 +32,7 @@ class Observations:
         if self.process == "growth":
             return eta
         if self.process == "mortality":
-            return -np.expm1(-self.exposure * np.logaddexp(0, eta))
+            return -np.expm1(-self.exposure * _hazard(eta))
         return self.exposure * np.exp(np.minimum(eta, 200))
 
     def log_density(self, eta: np.ndarray, scale: float) -> np.ndarray:
@@ -41,7 +41,7 @@ class Observations:
             return -0.5 * (np.log(2 * np.pi * variance) + (self.y - eta) ** 2 / variance)
         log_expected = np.log(np.maximum(self.expected(eta), 1e-300))
         if self.process == "mortality":
-            return np.where(self.y > 0, log_expected, -self.exposure * np.logaddexp(0, eta))
+            return np.where(self.y > 0, log_expected, -self.exposure * _hazard(eta))
         return self.y * log_expected - self.expected(eta) - gammaln(self.y + 1)
 
 
@@ -63,3 +63,7 @@ class Grouping:
     def labels(self) -> pd.Series:
         """Each species' likeliest group, from 0."""
         return pd.Series(self.membership.to_numpy().argmax(axis=1), self.membership.index)
+
+
+def _hazard(logit: np.ndarray) -> np.ndarray:
+    return np.log1p(np.exp(np.minimum(logit, 200)))  # several times faster than np.logaddexp

@@ -80,7 +80,7 @@ def _smoothed(stems: np.ndarray, classes: DiameterClasses) -> np.ndarray:
     curve = GeneralizedLinearRegressor(family="poisson", alpha=1 / top, l1_ratio=0, P2=ridge)
     smooth = np.zeros_like(stems)
     smooth[:top] = curve.fit(design, counts).predict(design) * stems[stems > 0].min()
-    return smooth
+    return np.where(np.arange(len(stems)) < top, np.maximum(smooth, 1e-9 * stems.sum()), 0)
 
 
 def _balance(
@@ -92,16 +92,14 @@ def _balance(
     step: float,
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Return the growth, hazard and recruits near those given that leave the stems unchanged."""
-    top = np.count_nonzero(stems)
-    n, survival = stems[:top], np.exp(-hazard[:top] * step)
+    top = np.flatnonzero(stems)[-1] + 1
+    fastest = min(2 * max(growth.max(), _LEAST_GROWTH) / width, 0.5 / step)  # classes a year
+    n, needed = _least_flux(stems[:top], hazard[:top], fastest)
+    survival = np.exp(-hazard[:top] * step)
     passing = np.maximum(growth[:top], _LEAST_GROWTH) / width * survival * n
     flux = np.r_[inflow, passing[:-1]]  # into each class, a year
-
-    # The flux must fall from class to class by at least the least deaths.
-    needed = np.cumsum((_LEAST_HAZARD * hazard[:top] * n)[::-1])[::-1]
     spare = isotonic_regression(flux - needed, weights=1 / flux, increasing=False).x
-    most = np.r_[np.inf, 2 * max(growth.max(), _LEAST_GROWTH) / width * n[:-1]]  # twice the fastest
-    spare = np.minimum.accumulate(np.minimum(spare, most - needed))
+    spare = np.minimum.accumulate(np.minimum(spare, np.r_[np.inf, fastest * n[:-1]] - needed))
     flux = np.r_[np.maximum(spare, 0) + needed, 0.0]
 
     dying = np.clip(-np.diff(flux) * step / n, 1e-12, 0.5)
@@ -109,3 +107,22 @@ def _balance(
     new_growth[:top] = flux[1:] / n / (1 - dying) * width
     new_hazard[:top] = -np.log1p(-dying) / step
     return new_growth, new_hazard, float(flux[0])
+
+
+def _least_flux(
+    stems: np.ndarray, hazard: np.ndarray, fastest: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the stems, and the flux into each class that covers the least deaths from there up.
+
+    A class that is nearly empty is topped up so that it can pass that flux on. If this would add
+    over 1% to the stems, the least deaths are halved until it does not.
+    """
+    least = _LEAST_HAZARD * hazard
+    while True:
+        topped, needed = stems.copy(), np.zeros(len(stems) + 1)
+        for i in reversed(range(len(stems))):
+            topped[i] = max(stems[i], needed[i + 1] / fastest)
+            needed[i] = needed[i + 1] + least[i] * topped[i]
+        if topped.sum() <= 1.01 * stems.sum():
+            return topped, needed[:-1]
+        least = least / 2

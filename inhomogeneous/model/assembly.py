@@ -115,8 +115,10 @@ def assemble(
     populations["rho"] = species["rho"].groupby(population).sum()
     classes = _classes(forest, stand)
 
-    growth_rows, growth_row = _rows(forest, "growth", populations)
-    mortality_rows, mortality_row = _rows(forest, "mortality", populations)
+    by_anchor = ["group"] * (forest.anchor is not None)
+    growth_rows, growth_row = _rows(forest, "growth", populations, *by_anchor)
+    mortality_rows, mortality_row = _rows(forest, "mortality", populations, "growth", *by_anchor)
+    hazard_rows, hazard_source = _rows(forest, "mortality", mortality_rows)
     recruitment_rows, shares = _recruitment(forest, populations)
     growth_factor = 1 - _past_limit(forest, growth_rows, classes)
     growth_shift = _anchored(forest, "growth", growth_rows, classes, 0.0)
@@ -127,8 +129,9 @@ def assemble(
         growth_shift,
         forest.rates["growth"].ranges["basal_area"][1] if forest.safeguards.crowding else np.inf,
         growth_row,
-        _predictor(forest, "mortality", mortality_rows, classes.middles),
+        _predictor(forest, "mortality", hazard_rows, classes.middles),
         forest.rates["mortality"].floor,
+        hazard_source,
         _anchored(forest, "hazard", mortality_rows, classes, 1.0),
         _senescence(forest, mortality_rows, classes),
         mortality_row,
@@ -155,7 +158,7 @@ def check_step(step: float, fastest: float, class_width: float) -> None:
 def _classes(forest: Forest, stand: Stand | None) -> DiameterClasses:
     # Without a size limit the last class stops growth instead, so it must lie well beyond the data.
     reach = SIZE_LIMIT if forest.safeguards.size_limit else 1.5
-    largest = reach * forest.rates["growth"].sizes.max() + forest.class_width
+    largest = reach * forest.rates["growth"].largest.max() + forest.class_width
     if stand is not None and not isinstance(stand, Stand):
         raise ValueError(f"Expected a Stand, as from census.stand(), not {type(stand).__name__}.")
     if stand is not None and len(stand.trees):
@@ -176,7 +179,7 @@ def _classes(forest: Forest, stand: Stand | None) -> DiameterClasses:
 
 def _past_limit(forest: Forest, rows: pd.DataFrame, classes: DiameterClasses) -> np.ndarray:
     """Return 0 up to the largest tree seen in each row's growth group, rising to 1 at the limit."""
-    largest = forest.rates["growth"].sizes[rows["growth"], 1:]
+    largest = forest.rates["growth"].largest[rows["growth"], None]
     return (
         np.clip((classes.middles / largest - 1) / (SIZE_LIMIT - 1), 0, 1)
         * forest.safeguards.size_limit
@@ -187,7 +190,7 @@ def _senescence(forest: Forest, rows: pd.DataFrame, classes: DiameterClasses) ->
     """Return a hazard that removes oversized trees about as fast as they would have outgrown it."""
     rate, group = forest.rates["growth"], rows["growth"].to_numpy()
     usual = pd.DataFrame({name: np.mean(each) for name, each in rate.ranges.items()}, rows.index)
-    largest = rate.sizes[group, 1]
+    largest = rate.largest[group]
     growth = rate.predictor(usual.assign(dbh=largest), group, forest.safeguards).clip(0)
     return _past_limit(forest, rows, classes) * (growth / ((SIZE_LIMIT - 1) * largest))[:, None]
 
@@ -200,13 +203,13 @@ def _trait_columns(forest: Forest, process: str) -> list[str]:
     ]
 
 
-def _rows(forest: Forest, process: str, table: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
+def _rows(
+    forest: Forest, process: str, table: pd.DataFrame, *further_keys: str
+) -> tuple[pd.DataFrame, np.ndarray]:
     """Return one line of the table for each distinct rate, and every line's number among those."""
-    keys = [process, *_trait_columns(forest, process)]
-    if process != "recruitment":
-        keys += ["growth"] * (process == "mortality") + ["group"] * (forest.anchor is not None)
-    row = table.groupby(keys).ngroup().to_numpy(copy=True)
-    return table.groupby(row).first(), row
+    row = table.groupby([process, *_trait_columns(forest, process), *further_keys]).ngroup()
+    first = np.unique(row, return_index=True)[1]
+    return table.iloc[first].reset_index(drop=True), row.to_numpy(copy=True)
 
 
 def _recruitment(forest: Forest, populations: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:

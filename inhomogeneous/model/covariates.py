@@ -64,9 +64,9 @@ class Covariates:
         """Return a rate table with the named variables; site ones are means over each interval."""
         added = {}
         if site := [name for name in names if self.is_site(name)]:
-            visit, visits = pd.MultiIndex.from_frame(
-                table[["plot", "year", "end_year"]]
-            ).factorize()
+            keys = ["plot", "year", "end_year"]
+            visit = table.groupby(keys, sort=False).ngroup().to_numpy()
+            visits = list(table[keys].drop_duplicates().itertuples(index=False))
             for name in site:
                 added[name] = np.array([self._mean(name, *each) for each in visits])[visit]
         code, species = pd.factorize(table["species"])

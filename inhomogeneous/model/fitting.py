@@ -5,16 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 
 from inhomogeneous._labels import listing, species_key
 from inhomogeneous.grouping import PROCESSES, Grouping, fit_given_groups, fit_mixture
+from inhomogeneous.model.calibration import calibrated
 from inhomogeneous.model.forest import Forest, VitalRate
 from inhomogeneous.model.formula import STAND_VARIABLES, Factor, Term, evaluate, variables_of
 from inhomogeneous.model.settings import Settings
 from inhomogeneous.model.tables import RESPONSES, Tables
-
-_MORTALITY_FLOOR = 0.25  # of the mean hazard
 
 
 def fit_forest(
@@ -63,7 +61,7 @@ def fit_forest(
             f"{len(forest.unclassified)} species lack an increment, a trait or a given group, and "
             f"enter through correction factors: {listing(forest.unclassified, 5)}."
         )
-    return replace(forest, rates={p: _calibrated(p, forest, tables) for p in PROCESSES})
+    return replace(forest, rates={p: calibrated(p, forest, tables) for p in PROCESSES})
 
 
 def _refuse_empty(tables: Tables) -> None:
@@ -97,7 +95,12 @@ def _group(
             raise ValueError(f"groups gives no species of the census a {process} group.")
         return fit_given_groups(tables.observations(process), groups, **params), []
 
-    if settings.safeguards.dispersion and len(settings.n_groups[process]) > 1:
+    # Growth has a variance of its own; with one candidate, groups would pass for dispersion.
+    if (
+        settings.safeguards.dispersion
+        and process != "growth"
+        and len(settings.n_groups[process]) > 1
+    ):
         params["dispersion"] = "auto"
     if units is not None:
         frame = frame.assign(species=frame["species"].map(units)).dropna(subset="species")
@@ -138,36 +141,9 @@ def _with_ranges(process: str, grouping: Grouping, tables: Tables) -> VitalRate:
     frame, terms = tables.frames[process], tables.terms[process]
     names = dict.fromkeys([*STAND_VARIABLES, *variables_of(terms)])
     ranges = {name: (float(frame[name].min()), float(frame[name].max())) for name in names}
-    groups = range(len(grouping.coef))
-    largest = (
-        tables.largest.groupby(grouping.labels).max().reindex(groups).fillna(tables.largest.max())
-    )
+    groups, labels = range(len(grouping.coef)), grouping.labels
     dbh = frame.get("dbh", pd.Series(tables.min_dbh, frame.index))
-    smallest = dbh.groupby(frame["species"].map(grouping.labels)).min().reindex(groups)
-    sizes = np.column_stack([smallest.fillna(tables.min_dbh), largest])
-    return VitalRate(terms, grouping, ranges, sizes)
-
-
-def _calibrated(process: str, forest: Forest, tables: Tables) -> VitalRate:
-    """Return the rate with the one offset that makes predicted and observed totals agree."""
-    rate, frame = forest.rates[process], tables.frames[process]
-    group = frame["species"].map(rate.grouping.labels)
-    known = frame[group.notna()]
-    rows, group = tables.observations(process, known), group.dropna().to_numpy(int)
-    weight = rows.weight * (rows.exposure if process == "growth" else 1)
-    observed = weight @ rows.y
-    if process == "recruitment":
-        # Recruits of species or groups that the matrices leave out go to those that they hold.
-        observed = frame["weight"] @ frame["recruits"]
-        weight = weight * known["species"].map(forest.recruiters).to_numpy()
-        weight *= np.isin(group, forest.species["recruitment"])
-    eta, floor = rate.predictor(known, group, forest.safeguards), 0.0
-    if process == "mortality" and forest.safeguards.mortality_floor:
-        floor = _MORTALITY_FLOOR * observed / (weight @ rows.exposure)
-    least = np.log(np.expm1(floor)) if floor else -np.inf
-
-    def excess(offset: float) -> float:
-        return weight @ rows.expected(np.maximum(eta + offset, least)) - observed
-
-    offset = brentq(excess, -50, 50, xtol=1e-13) if excess(-50) < 0 < excess(50) else 0.0
-    return replace(rate, offset=offset, floor=float(floor))
+    sizes = dbh.groupby(frame["species"].map(labels)).agg(["min", "max"]).reindex(groups)
+    largest = tables.largest.groupby(labels).max().reindex(groups).fillna(tables.largest.max())
+    sizes = sizes.fillna({"min": dbh.min(), "max": dbh.max()})
+    return VitalRate(terms, grouping, ranges, sizes.to_numpy(), largest.to_numpy())

@@ -21,15 +21,17 @@ SIZE_LIMIT = 1.2  # growth ends at this multiple of a group's largest observed t
 class VitalRate:
     """One process: its groups, their regressions, and the range of the data behind them.
 
-    ``ranges`` holds the least and greatest value of each variable, ``sizes`` those of dbh for each
-    group. ``offset`` is added to every linear predictor, so that totals match those observed when
-    each species takes its likeliest group. ``floor`` is the least annual hazard of death.
+    ``ranges`` holds the least and greatest value of each variable in the rows fitted, ``sizes``
+    those of dbh for each group, and ``largest`` each group's largest tree, fitted or not.
+    ``offset`` is added to every linear predictor, so that totals match those observed when each
+    species takes its likeliest group. ``floor`` is the least annual hazard of death.
     """
 
     terms: tuple[Term, ...]
     grouping: Grouping
     ranges: dict[str, tuple[float, float]]
     sizes: np.ndarray
+    largest: np.ndarray
     offset: float = 0.0
     floor: float = 0.0
 

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+
+from inhomogeneous.model.fast_math import compiled, softplus
 
 
 class Predictor(NamedTuple):
@@ -29,6 +30,7 @@ class Rates(NamedTuple):
     growth_row: np.ndarray  # (populations,)
     mortality: Predictor
     hazard_floor: float
+    hazard_source: np.ndarray  # (mortality rows,): several can share a row of the predictor
     hazard_factor: np.ndarray  # (mortality rows, classes)
     hazard_shift: np.ndarray  # the same, /yr, added before the factor
     mortality_row: np.ndarray  # (populations,)
@@ -36,7 +38,7 @@ class Rates(NamedTuple):
     recruit_shares: np.ndarray  # (populations, recruitment rows)
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+@compiled
 def annual_rates(
     rates: Rates, site: np.ndarray, basal_area: float, density: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -52,14 +54,13 @@ def annual_rates(
             fitted = max(growth[row, i], 0.0) * rates.growth_factor[row, i] * slowing
             growth[row, i] = max(fitted + rates.growth_shift[row, i], 0.0)
 
-    hazard = _predict(rates.mortality, site[second:third], basal_area, density)
-    for row in range(len(hazard)):
-        eta = fitted = 1e300
+    fitted_hazard = _predict(rates.mortality, site[second:third], basal_area, density)
+    softplus(fitted_hazard.reshape(-1))
+    hazard = np.empty_like(rates.hazard_factor)
+    for row, source in enumerate(rates.hazard_source):
         for i in range(hazard.shape[1]):
-            if hazard[row, i] != eta:  # most classes repeat the one before, and exp is dear
-                eta = hazard[row, i]
-                fitted = max(eta if eta > 40 else np.log1p(np.exp(eta)), rates.hazard_floor)
-            hazard[row, i] = (fitted + rates.hazard_shift[row, i]) * rates.hazard_factor[row, i]
+            shifted = max(fitted_hazard[source, i], rates.hazard_floor) + rates.hazard_shift[row, i]
+            hazard[row, i] = shifted * rates.hazard_factor[row, i]
 
     flows = _predict(rates.recruitment, site[third:], basal_area, density)
     recruits = np.zeros(len(rates.recruit_shares))
@@ -70,7 +71,7 @@ def annual_rates(
     return growth, hazard, recruits
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+@compiled
 def _predict(
     predictor: Predictor, site: np.ndarray, basal_area: float, density: float
 ) -> np.ndarray:

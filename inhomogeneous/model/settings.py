@@ -30,11 +30,15 @@ class Safeguards:
         With ``competition``, a stand denser than any observed keeps slowing.
     mortality_floor : bool
         No class dies at less than a quarter of the mean rate of all trees.
+    dead_basal_area : bool
+        All groups' mortality slopes on dbh move together, so that the basal area predicted to die
+        is that observed. The lasso weighs a giant's death no more than a sapling's.
     indeterminate : bool
         Deaths of unidentified trees are spread over all groups. Trees often lack a name because
         they died before they got one, which makes the named ones look longer-lived than they are.
     dispersion : bool
-        Groups and covariates are selected allowing for repeated measures of the same trees.
+        The groups and covariates of mortality and recruitment are selected allowing for deaths
+        and recruits that come in clumps.
     """
 
     competition: bool = True
@@ -42,6 +46,7 @@ class Safeguards:
     size_limit: bool = True
     covariate_limits: bool = True
     mortality_floor: bool = True
+    dead_basal_area: bool = True
     indeterminate: bool = True
     dispersion: bool = True
 

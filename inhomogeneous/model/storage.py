@@ -154,6 +154,7 @@ def _write_rate(rate: VitalRate) -> dict[str, Any]:
         "selection": _write_table(grouping.selection),
         "ranges": rate.ranges,
         "sizes": rate.sizes,
+        "largest": rate.largest,
         "offset": rate.offset,
         "floor": rate.floor,
     }
@@ -169,6 +170,7 @@ def _read_rate(data: dict[str, Any]) -> VitalRate:
         grouping=Grouping(*arrays, membership, pd.DataFrame(data["selection"])),  # type: ignore[call-arg, arg-type]
         ranges={name: (float(low), float(high)) for name, (low, high) in data["ranges"].items()},
         sizes=_numbers(data["sizes"]),
+        largest=_numbers(data["largest"]),
         offset=float(data["offset"]),
         floor=float(data["floor"]),
     )

@@ -1,14 +1,14 @@
 """The projection engine: N(t + step) = A(t) N(t) + R(t), without ever building A."""
 
 import numpy as np
-from numba import njit
 
+from inhomogeneous.model.fast_math import compiled, decay, largest
 from inhomogeneous.model.rates import Rates, annual_rates
 
 _VANISHED = 1e-200  # stems/ha; smaller numbers would slow the processor and mean nothing
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+@compiled
 def totals(
     state: np.ndarray, basal_areas: np.ndarray, correction: np.ndarray
 ) -> tuple[float, float]:
@@ -21,29 +21,21 @@ def totals(
     return correction[0] * basal_area, correction[1] * density
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+@compiled
 def _transitions(
     rates: Rates, site: np.ndarray, stand: tuple[float, float], step: float, width: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     """Return the chances of moving up and of surviving, the recruits, and the fastest growth."""
     upgrowth, survival, recruits = annual_rates(rates, site, stand[0], stand[1])
-    fastest = 0.0
-    for row in range(len(upgrowth)):
-        for i in range(upgrowth.shape[1]):
-            if upgrowth[row, i] > fastest:
-                fastest = upgrowth[row, i]
-            upgrowth[row, i] = min(upgrowth[row, i] * (step / width), 1.0)
-    for row in range(len(survival)):
-        hazard = chance = -1.0
-        for i in range(survival.shape[1]):
-            if survival[row, i] != hazard:
-                hazard = survival[row, i]
-                chance = np.exp(-hazard * step)
-            survival[row, i] = chance
+    growth = upgrowth.reshape(-1)
+    fastest = largest(growth)
+    for i in range(len(growth)):
+        growth[i] = min(growth[i] * (step / width), 1.0)
+    decay(survival.reshape(-1), step)
     return upgrowth, survival, recruits, fastest
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+@compiled
 def advance(
     state: np.ndarray,
     rates: Rates,
@@ -73,7 +65,7 @@ def advance(
     return fastest
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def advance_at_random(
     state: np.ndarray,
     rates: Rates,

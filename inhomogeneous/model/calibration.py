@@ -1,0 +1,73 @@
+"""Make predicted totals agree with those observed, once each species has a single group."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import brentq
+
+from inhomogeneous.grouping import Observations
+from inhomogeneous.model.forest import Forest, VitalRate
+from inhomogeneous.model.formula import Factor
+from inhomogeneous.model.tables import Tables
+
+_MORTALITY_FLOOR = 0.25  # of the mean hazard
+_MAX_TILT = 0.03  # logit a cm
+_MIN_DEATHS_TO_TILT = 30
+
+
+def calibrated(process: str, forest: Forest, tables: Tables) -> VitalRate:
+    """Return the rate with one offset for all its groups and, for mortality, its safeguards."""
+    rate, frame, safeguards = forest.rates[process], tables.frames[process], forest.safeguards
+    group = frame["species"].map(rate.grouping.labels)
+    known = frame[group.notna()]
+    rows, group = tables.observations(process, known), group.dropna().to_numpy(int)
+    eta = rate.predictor(known, group, safeguards)
+    if process == "growth":
+        return replace(
+            rate, offset=float(np.average(rows.y - eta, weights=rows.weight * rows.exposure))
+        )
+    if process == "recruitment":
+        # Recruits of species or groups that the matrices leave out go to those that they hold.
+        units = known["species"].map(forest.recruiters) * np.isin(
+            group, forest.species["recruitment"]
+        )
+        predicted = (rows.weight * units) @ rows.expected(eta)
+        return replace(rate, offset=float(np.log(frame["weight"] @ frame["recruits"] / predicted)))
+
+    deaths = rows.weight @ rows.y
+    floor = _MORTALITY_FLOOR * deaths / (rows.weight @ rows.exposure) * safeguards.mortality_floor
+    least = np.log(np.expm1(floor)) if floor else -np.inf
+    on_dbh = (Factor("dbh"),)
+    if safeguards.dead_basal_area and on_dbh in rate.terms and rows.y.sum() >= _MIN_DEATHS_TO_TILT:
+        column = 1 + rate.terms.index(on_dbh)
+        dbh, size = (
+            rate.design(known, len(known), group, safeguards)[:, column],
+            known["dbh"].to_numpy(),
+        )
+
+        def excess(tilt: float) -> float:
+            tilted = eta + tilt * dbh
+            expected = rows.expected(np.maximum(tilted + _offset(rows, tilted, least), least))
+            return float(np.sum(rows.weight * size**2 * (expected - rows.y)))
+
+        tilt, coef = _root(excess, _MAX_TILT, 1e-6), rate.grouping.coef.copy()
+        coef[:, column] += tilt
+        rate, eta = replace(rate, grouping=replace(rate.grouping, coef=coef)), eta + tilt * dbh
+    return replace(rate, offset=_offset(rows, eta, least), floor=float(floor))
+
+
+def _offset(rows: Observations, eta: np.ndarray, least: float) -> float:
+    def excess(offset: float) -> float:
+        expected = rows.expected(np.maximum(eta + offset, least))
+        return float(np.log(np.sum(rows.weight * expected) / np.sum(rows.weight * rows.y)))
+
+    return _root(excess, 8.0, 1e-11)
+
+
+def _root(rising: Callable[[float], float], limit: float, tolerance: float) -> float:
+    """Return where a rising function is zero, or else the nearer of -limit and limit."""
+    try:
+        return float(brentq(rising, -limit, limit, xtol=tolerance))
+    except ValueError:
+        return limit if rising(0.0) < 0 else -limit
