@@ -2,7 +2,8 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -29,6 +30,23 @@ def atomic_write(path: str | os.PathLike) -> Iterator[Path]:
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def staged_folder(folder: Path, replaces: Iterable[str]) -> Iterator[Path]:
+    """Yield a temporary folder, whose files move to `folder` only if the block succeeds.
+
+    Files named in `replaces` are then removed if they were not written again, so that the results
+    of two runs never mix.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".", dir=folder) as staging:
+        yield Path(staging)
+        written = list(Path(staging).iterdir())
+        for path in written:
+            path.replace(folder / path.name)
+    for name in set(replaces) - {path.name for path in written}:
+        (folder / name).unlink(missing_ok=True)
 
 
 def write_csv(frame: "pd.DataFrame", path: str | os.PathLike) -> None:

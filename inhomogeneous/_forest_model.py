@@ -62,8 +62,9 @@ class ForestModel(ProjectionMixin, BaseEstimator):
 
     Attributes
     ----------
-    groups_, combinations_, coefficients_, selection_, unclassified_, anchoring_, notes_
-        See each.
+    groups_, combinations_, coefficients_, selection_, anchoring_ : DataFrame
+    unclassified_, notes_ : list of str
+    n_replicates_ : int
     """
 
     def __init__(
@@ -216,6 +217,11 @@ class ForestModel(ProjectionMixin, BaseEstimator):
         Growth (cm/yr) and mortality (hazard, /yr) are means over the stand; recruits are /ha/yr.
         """
         return None if self._fitted.anchor is None else self._fitted.anchor.report.copy()
+
+    @property
+    def n_replicates_(self) -> int:
+        """The number of refits that `bootstrap` made."""
+        return len(getattr(self, "_replicates", ()))
 
     @property
     def notes_(self) -> list[str]:

@@ -11,6 +11,7 @@ import typer
 
 from inhomogeneous.cli._common import reporting_mistakes
 from inhomogeneous.cli.check import check
+from inhomogeneous.cli.modelling import demo, run, validate
 
 __all__ = ["app", "main"]
 
@@ -28,7 +29,8 @@ def _overview() -> None:
     """Matrix models of species-rich forests, from census files to logging scenarios."""
 
 
-app.command()(reporting_mistakes(check))
+for _command in (demo, check, run, validate):
+    app.command()(reporting_mistakes(_command))
 
 
 def main() -> None:

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from inhomogeneous._checks import check_number
 from inhomogeneous._files import atomic_write
 from inhomogeneous.census import Stand
 from inhomogeneous.grouping import PROCESSES, Grouping
@@ -86,9 +87,9 @@ def read(path: str | os.PathLike) -> Stored:
         }
         covariates = Covariates(variables, document["covariates"]["columns"])
         forest, *replicates = (_read_forest(each, covariates) for each in document["forests"])
-        assemble(
-            forest
-        )  # fails now, not in some later projection, if the parts do not fit together
+        for name in ("min_dbh", "class_width", "step"):
+            check_number(name, getattr(forest, name), above=name != "min_dbh")
+        assemble(forest)  # parts that do not fit together fail now, not in some later projection
         return Stored(_read_params(document["params"]), forest, replicates)
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
         raise ValueError(f"{path} is damaged ({error!r:.200}).") from error

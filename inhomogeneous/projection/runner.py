@@ -8,6 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from inhomogeneous._checks import check_number
+from inhomogeneous._labels import listing
 from inhomogeneous.census import Stand
 from inhomogeneous.model.assembly import check_step
 from inhomogeneous.model.forest import Forest
@@ -82,6 +83,8 @@ def project(
                 values, site = coming, assembly.site(coming)
 
     check_step(forest.step, fastest, forest.class_width)
+    if idle := [f"{each.year:g}" for each in removals if not each.exploitable.any()]:
+        notes.append(f"No tree is large enough to fell in year {listing(idle)}.")
     notes += excursions.warnings()
     return Trajectory(
         scenario.name, notes, plan, stand, times, states, corrections, removals, excursions.table()

@@ -1,0 +1,163 @@
+"""How far projections can be trusted.
+
+python benchmarks/forest_accuracy.py sites FOLDER    hindcasts and 500 years on the public sites
+python benchmarks/forest_accuracy.py oracle [N]      the matrices against the tree-by-tree truth
+python benchmarks/forest_accuracy.py coverage [N]    how often the 90% bands hold the truth
+"""
+
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+from inhomogeneous import (
+    Climate,
+    ForestModel,
+    Harvest,
+    Scenario,
+    SimulatedForest,
+    read_census,
+    validate,
+)
+from mixglm.metrics import i1_score, i2_score
+
+YEARS = 30
+INDICATORS = ["basal_area", "density"]
+MEAN_CLIMATE = Climate(pd.DataFrame({"year": range(YEARS), "dry_months": 4}))
+LOGGING = Scenario([Harvest(0, min_dbh=60, intensity=0.5)], MEAN_CLIMATE)
+WELL_SAMPLED = 5  # stems/ha
+
+
+def sites(folder: str) -> None:
+    data = Path(folder)
+    paracou = read_census(data / "paracou/paracou_p6.csv", plot_area=1.5625)
+    scbi = read_census(sorted(data.glob("scbi/scbi.stem*.rdata")), min_dbh=10)
+    harvard = read_census(
+        data / "harvard/hf126-02-tree.csv", plot_area={2: 0.7225, 3: 0.765, "*": 0.81}
+    )
+    splits = {
+        "Paracou": (paracou, {"until": 1995}),
+        "SCBI": (scbi, {"until": 2013}),
+        "Harvard": (harvard.select(plots=[2, 3, 4, 6, 8]), {"plots": [4]}),
+    }
+    for name, (census, held_out) in splits.items():
+        for safeguards in (True, False):
+            result = validate(census, ForestModel(safeguards=safeguards), **held_out)
+            print(
+                f"\n{name}, safeguards={safeguards}",
+                result.summary().round(3).to_string(),
+                sep="\n",
+            )
+            if name == "Paracou":
+                last = result.stands.query("model == 'mixture' and year == 2003").set_index("plot")
+                print(
+                    {
+                        m: (100 * last[f"predicted_{m}"] / last[f"observed_{m}"] - 100)
+                        .round(2)
+                        .to_dict()
+                        for m in INDICATORS
+                    }
+                )
+    for name, census in [("Paracou", paracou), ("SCBI", scbi)]:
+        stand, model = census.stand(), ForestModel().fit(census)
+        models = {
+            "default": model,
+            "anchored": model.anchor(stand),
+            "plain": ForestModel(safeguards=False).fit(census),
+        }
+        for kind, each in models.items():
+            ratio = each.project(stand, 500).summary()[INDICATORS] / [
+                stand.basal_area,
+                stand.density,
+            ]
+            print(
+                name,
+                kind,
+                {
+                    m: ratio[m].agg(["min", "max", lambda x: x.iloc[-1]]).round(2).tolist()
+                    for m in INDICATORS
+                },
+            )
+        moved = models["anchored"].anchoring_
+        for rate in ("growth", "mortality", "recruits"):
+            weight = 1 if rate == "recruits" else moved.density
+            print(
+                f"  anchoring multiplies {rate} by",
+                round(
+                    np.sum(weight * moved[f"{rate}_anchored"])
+                    / np.sum(weight * moved[f"{rate}_fitted"]),
+                    2,
+                ),
+            )
+
+
+def _experiment(seed: int, **size):
+    warnings.simplefilter("ignore")
+    forest = SimulatedForest(random_state=seed, **size)
+    census = read_census(forest.table, plot_area=1)
+    stand = census.stand(plots=list(forest.plots.query("treatment == 'control'")["plot"]))
+    truth = forest.project(
+        stand.trees, stand.area, YEARS, min_dbh=60, intensity=0.5, n_runs=100, random_state=seed
+    )
+    return forest, census, ForestModel(random_state=seed).fit(census, forest.climate), stand, truth
+
+
+def _against_oracle(seed: int) -> dict:
+    forest, _, model, stand, truth = _experiment(seed)
+    error = (
+        100
+        * model.project(stand, YEARS, LOGGING).summary().basal_area
+        / truth.groupby("year").basal_area.mean()
+        - 100
+    )
+    row = {"worst error %": error[error.abs().idxmax()]}
+    found = model.groups_.query("abundance >= @WELL_SAMPLED").merge(forest.species, on="species")
+    for process in ("growth", "mortality", "recruitment"):
+        labels = found[f"{process}_y"], found[f"{process}_x"]
+        row[process] = min(i1_score(*labels), i2_score(*labels))
+    return row
+
+
+def oracle(n_forests: int | str = 20) -> None:
+    table = pd.DataFrame(
+        Parallel(-1)(delayed(_against_oracle)(100 + i) for i in range(int(n_forests)))
+    )
+    print(table.round(2).to_string(), table.mean().round(2), sep="\n")
+    print("Within 3%:", np.sum(table["worst error %"].abs() < 3), "of", len(table))
+
+
+def _covered(seed: int) -> list[dict]:
+    _, census, model, stand, truth = _experiment(seed, n_species=60, n_years=8)
+    model, rows = model.bootstrap(census, 30), []
+    for stochastic, target in [
+        (True, truth),
+        (False, truth.groupby("year", as_index=False).mean()),
+    ]:
+        bands = model.project_bands(
+            stand, YEARS, LOGGING, stochastic=stochastic, record_every=10
+        ).summary()
+        both = target.melt("year", INDICATORS, "indicator").merge(bands).query("year > 0")
+        inside = (
+            both.value.between(both.lower, both.upper).groupby([both.indicator, both.year]).mean()
+        )
+        kind = "this stand" if stochastic else "the mean stand"
+        rows += [
+            {"band": kind, "indicator": i, "year": y, "covered": v} for (i, y), v in inside.items()
+        ]
+    return rows
+
+
+def coverage(n_forests: int | str = 40) -> None:
+    forests = Parallel(-1)(delayed(_covered)(200 + i) for i in range(int(n_forests)))
+    table = pd.DataFrame([row for rows in forests for row in rows])
+    print(table.pivot_table("covered", ["band", "indicator"], "year", margins=True).round(3))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    if len(sys.argv) < 2:
+        sys.exit(__doc__)
+    {"sites": sites, "oracle": oracle, "coverage": coverage}[sys.argv[1]](*sys.argv[2:])

@@ -1,0 +1,42 @@
+import pytest
+
+from inhomogeneous import ForestModel, SimulatedForest, read_census
+
+TRUE_COUNTS = {"growth": 4, "mortality": 3, "recruitment": 3}
+
+
+@pytest.fixture(scope="session")
+def forest():
+    return SimulatedForest(n_species=30, n_years=8, random_state=1)
+
+
+@pytest.fixture(scope="session")
+def census(forest):
+    return read_census(forest.table, plot_area=1)
+
+
+@pytest.fixture(scope="session")
+def stand(census):
+    return census.stand(plots=["control 1.1", "control 1.2"])
+
+
+@pytest.fixture(scope="session")
+def model(forest, census):
+    return ForestModel(n_groups=TRUE_COUNTS).fit(census, forest.climate)
+
+
+@pytest.fixture(scope="session")
+def plain(forest, census):
+    """The paper's model with every covariate kept, so that all feedbacks are at work."""
+    return ForestModel(n_groups=2, penalty=None, safeguards=False).fit(census, forest.climate)
+
+
+@pytest.fixture(scope="session")
+def sites(shared_data):
+    return {
+        "paracou": read_census(shared_data / "paracou/paracou_p6.csv", plot_area=1.5625),
+        "scbi": read_census(sorted(shared_data.glob("scbi/*.rdata")), min_dbh=10),
+        "harvard": read_census(
+            shared_data / "harvard/hf126-02-tree.csv", plot_area={2: 0.7225, 3: 0.765, "*": 0.81}
+        ),
+    }
