@@ -47,6 +47,7 @@ def fit_mixture(
         model.weights_,
         pd.DataFrame(model.responsibilities_, index=model.species_),
         model.selection_.rename(columns={"n_components": "n_groups"}),
+        model.dispersion_,
     )
     return grouping, [f"{rows.process} (components count from 0): {w.message}" for w in caught]
 

@@ -58,6 +58,7 @@ class Grouping:
     weights: np.ndarray
     membership: pd.DataFrame
     selection: pd.DataFrame
+    dispersion: float = 1.0
 
     @property
     def labels(self) -> pd.Series:

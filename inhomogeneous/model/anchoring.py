@@ -37,7 +37,7 @@ def anchor(forest: Forest, stand: Stand) -> Forest:
         a, h = (np.average(rate[rows], axis=0, weights=weights) for rate in (growth, hazard))
         observed, inflow = state[rows].sum(axis=0), recruits[rows].sum()
         if observed.any():
-            stems = _smoothed(observed, assembly.classes)
+            stems = _smoothed(observed * stand.area, assembly.classes) / stand.area
             new_a, new_h, new_inflow = _balance(
                 stems, a, h, inflow, forest.class_width, forest.step
             )
@@ -64,7 +64,7 @@ def anchor(forest: Forest, stand: Stand) -> Forest:
 
 
 def _smoothed(stems: np.ndarray, classes: DiameterClasses) -> np.ndarray:
-    """Return a smooth distribution with the same density and basal area, up to the largest tree."""
+    """Return smooth counts with the same total and basal area, up to the largest tree."""
     from glum import GeneralizedLinearRegressor  # slow to import, and seldom needed
 
     top = np.flatnonzero(stems)[-1] + 1
@@ -75,11 +75,10 @@ def _smoothed(stems: np.ndarray, classes: DiameterClasses) -> np.ndarray:
     bumps = np.exp(-0.5 * ((position[:, None] - np.linspace(0, 1, _BUMPS)) * (_BUMPS - 1)) ** 2)
     # The fit keeps the totals of its unpenalised terms: the intercept and dbh squared.
     design = np.column_stack([(dbh / dbh[-1]) ** 2, 3 * position, bumps])
-    counts = stems[:top] / stems[stems > 0].min()
     ridge = np.r_[1e-4, np.ones(_BUMPS + 1)]
     curve = GeneralizedLinearRegressor(family="poisson", alpha=1 / top, l1_ratio=0, P2=ridge)
     smooth = np.zeros_like(stems)
-    smooth[:top] = curve.fit(design, counts).predict(design) * stems[stems > 0].min()
+    smooth[:top] = curve.fit(design, stems[:top]).predict(design)
     return np.where(np.arange(len(stems)) < top, np.maximum(smooth, 1e-9 * stems.sum()), 0)
 
 

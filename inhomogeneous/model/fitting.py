@@ -96,11 +96,10 @@ def _group(
         return fit_given_groups(tables.observations(process), groups, **params), []
 
     # Growth has a variance of its own; with one candidate, groups would pass for dispersion.
-    if (
-        settings.safeguards.dispersion
-        and process != "growth"
-        and len(settings.n_groups[process]) > 1
-    ):
+    is_estimable = process != "growth" and len(settings.n_groups[process]) > 1
+    if settings.dispersions:
+        params["dispersion"] = settings.dispersions[process]
+    elif settings.safeguards.dispersion and is_estimable:
         params["dispersion"] = "auto"
     if units is not None:
         frame = frame.assign(species=frame["species"].map(units)).dropna(subset="species")

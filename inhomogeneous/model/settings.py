@@ -69,6 +69,7 @@ class Settings:
     class_width: float
     step: float
     safeguards: Safeguards
+    dispersions: dict[str, float] | None = None  # known from an earlier fit
 
     @classmethod
     def of(cls, params: Mapping[str, Any]) -> "Settings":

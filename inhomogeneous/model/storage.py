@@ -153,6 +153,7 @@ def _write_rate(rate: VitalRate) -> dict[str, Any]:
         "species": grouping.membership.index,
         "membership": grouping.membership.to_numpy(),
         "selection": _write_table(grouping.selection),
+        "dispersion": grouping.dispersion,
         "ranges": rate.ranges,
         "sizes": rate.sizes,
         "largest": rate.largest,
@@ -163,12 +164,13 @@ def _write_rate(rate: VitalRate) -> dict[str, Any]:
 
 def _read_rate(data: dict[str, Any]) -> VitalRate:
     membership = pd.DataFrame(_numbers(data["membership"]), index=data["species"])
-    arrays = (_numbers(data[name]) for name in ("coef", "scale", "weights"))
+    coef, scale, weights = (_numbers(data[name]) for name in ("coef", "scale", "weights"))
+    selection, dispersion = pd.DataFrame(data["selection"]), float(data["dispersion"])
     return VitalRate(
         terms=tuple(
             tuple(Factor(str(name), float(power)) for name, power in term) for term in data["terms"]
         ),
-        grouping=Grouping(*arrays, membership, pd.DataFrame(data["selection"])),  # type: ignore[call-arg, arg-type]
+        grouping=Grouping(coef, scale, weights, membership, selection, dispersion),
         ranges={name: (float(low), float(high)) for name, (low, high) in data["ranges"].items()},
         sizes=_numbers(data["sizes"]),
         largest=_numbers(data["largest"]),

@@ -83,7 +83,8 @@ def refit(
         )
     n_groups = {process: [len(rate.grouping.coef)] for process, rate in forest.rates.items()}
     mixture = settings.mixture | {"n_jobs": None, "random_state": seed}
-    settings = replace(settings, n_groups=n_groups, mixture=mixture)
+    dispersions = {process: rate.grouping.dispersion for process, rate in forest.rates.items()}
+    settings = replace(settings, n_groups=n_groups, mixture=mixture, dispersions=dispersions)
     return Parallel(n_jobs, return_as="generator")(
         delayed(_replicate)(forest, settings, tables, by, [seed, i]) for i in range(n)
     )

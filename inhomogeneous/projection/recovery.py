@@ -5,8 +5,9 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
+from inhomogeneous.model.assembly import UNCLASSIFIED
 from inhomogeneous.projection.felling import Removal, tally
-from inhomogeneous.projection.plan import Plan
+from inhomogeneous.projection.plan import OTHERS, Plan
 
 ALL_SPECIES = "all"
 
@@ -68,10 +69,10 @@ def stock_recovery(
             }
             stocks = {"stock": harvest.exploitable, "felled": harvest.felled, "next_stock": coming}
             amounts = {name: each[is_target, at] for name, each in stocks.items()}
-            parts += [
-                pd.DataFrame(keys | {"species": each} | amounts)
-                for each in (ALL_SPECIES, species[is_target])
-            ]
+            names = [ALL_SPECIES] + [species[is_target]] * (
+                not set(species) <= {OTHERS, UNCLASSIFIED}
+            )
+            parts += [pd.DataFrame(keys | {"species": each} | amounts) for each in names]
     columns = ["cycle", "year", "end_year", "species", "stock", "felled", "next_stock"]
     if not parts:
         return pd.DataFrame(columns=[*columns, "recovery"])

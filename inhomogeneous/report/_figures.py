@@ -89,7 +89,7 @@ def plot_diameters(
         )
         names.append(f"{run.name}, year {end['year'].max():g}")
         widest = max(widest, np.max(table["dbh"].where(table["density"] > 0.01, 0)) + width)
-    ax.set_ylim(0.01, 3 * max(1.0, *(table["density"].max() for table in tables)))
+    ax.set_ylim(0.01, 10 * max(1.0, *(table["density"].max() for table in tables)))
     ax.set(
         xlabel="dbh (cm)",
         ylabel=f"Stems/ha in a {width:g} cm class",
