@@ -69,7 +69,9 @@ def sites(folder: str) -> None:
             "plain": ForestModel(safeguards=False).fit(census),
         }
         for kind, each in models.items():
-            ratio = each.project(stand, 500).summary()[INDICATORS] / [
+            ratio = each.project(stand, 500, step=0.005 if kind == "plain" else None).summary()[
+                INDICATORS
+            ] / [
                 stand.basal_area,
                 stand.density,
             ]
@@ -114,7 +116,7 @@ def _against_oracle(seed: int) -> dict:
         - 100
     )
     row = {"worst error %": error[error.abs().idxmax()]}
-    found = model.groups_.query("abundance >= @WELL_SAMPLED").merge(forest.species, on="species")
+    found = model.groups_.query(f"abundance >= {WELL_SAMPLED}").merge(forest.species, on="species")
     for process in ("growth", "mortality", "recruitment"):
         labels = found[f"{process}_y"], found[f"{process}_x"]
         row[process] = min(i1_score(*labels), i2_score(*labels))

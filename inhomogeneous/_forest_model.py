@@ -115,13 +115,13 @@ class ForestModel(ProjectionMixin, BaseEstimator):
             from that year's census to the next year's. Text columns are categories.
         """
         settings, known = Settings.of(self.get_params()), Covariates.read(covariates)
-        tables = Tables.of(census, parse_formulas(settings, known), known, settings.increment_range)
+        tables = Tables.of(census, parse_formulas(settings, known), known, settings)
         with progress_bar(PROCESSES, self.verbose, "Grouping by") as advance:
             forest = fit_forest(settings, tables, advance)
         assembly = assemble(forest)
         openest = (forest.rates["growth"].ranges[name][0] for name in ("basal_area", "density"))
         growth, _, _ = assembly.annual_rates(assembly.site(forest.site_means), *openest)
-        check_step(forest.step, growth.max(), forest.class_width)
+        check_step(forest.step, growth[assembly.seen].max(), forest.class_width)
         self._forest, self._replicates = forest, []
         return self
 
@@ -239,7 +239,7 @@ class ForestModel(ProjectionMixin, BaseEstimator):
 
     def _tables(self, census: Census) -> Tables:
         terms = {process: rate.terms for process, rate in self._fitted.rates.items()}
-        return Tables.of(census, terms, self._fitted.covariates, self.increment_range)
+        return Tables.of(census, terms, self._fitted.covariates, Settings.of(self.get_params()))
 
     def _changed(self, change: Any) -> Self:
         model = copy(self)

@@ -147,20 +147,20 @@ class SimulatedForest:
             density = np.bincount(alive.patch, minlength=n_runs) / area
             amounts = {"density": density, "basal_area": _basal_area(alive, n_runs, area)}
             records.append(pd.DataFrame({"run": np.arange(n_runs), "year": year} | amounts))
-            alive, _ = self._one_year(alive, n_runs, area, 4.0, 0, rng)
+            alive, _ = self._one_year(alive, amounts["basal_area"], area, 4.0, 0, rng)
         return pd.concat(records, ignore_index=True)
 
     def _one_year(
         self,
         trees: _Trees,
-        n_patches: int,
+        basal_area: np.ndarray,
         area: float,
         dry_months: float,
         next_tag: int,
         rng: np.random.Generator,
     ) -> tuple[_Trees, _Trees]:
         """Return the trees alive a year later, recruits last, and those that died."""
-        crowding, drought = _basal_area(trees, n_patches, area) - 32, dry_months - 4
+        crowding, drought = basal_area - 32, dry_months - 4
         group = self._groups["growth"][trees.species]
         g, m = _GROWTH[group].T, _MORTALITY[self._groups["mortality"][trees.species]].T
         size = trees.dbh - 10
@@ -196,7 +196,9 @@ class SimulatedForest:
         for year, dry_months in enumerate(weather, _FIRST_YEAR - _SPIN_UP):
             is_felled = self._felled(trees, year, rng)
             felled, standing = trees.take(is_felled), trees.take(~is_felled)
-            trees, dead = self._one_year(standing, n_patches, 1.0, dry_months, next_tag, rng)
+            # Felled at mid-year, a tree competes for half of it.
+            basal_area = _basal_area(standing, n_patches, 1) + _basal_area(felled, n_patches, 1) / 2
+            trees, dead = self._one_year(standing, basal_area, 1.0, dry_months, next_tag, rng)
             next_tag = max(next_tag, trees.tag.max(initial=0) + 1)
             fates = {"alive": trees} | (
                 {"dead": dead, "felled": felled} if year >= _FIRST_YEAR else {}

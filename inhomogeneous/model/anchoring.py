@@ -33,7 +33,7 @@ def anchor(forest: Forest, stand: Stand) -> Forest:
     growth, hazard, recruits = assembly.annual_rates(site, stand.basal_area, stand.density)
     shifts, factors, boosts, report = [], [], [], []
     for name, members in assembly.populations.groupby("group"):
-        rows, weights = members.index.to_numpy(), members["rho"].to_numpy()
+        rows, weights = members.index.to_numpy(), members["abundance"].to_numpy()
         a, h = (np.average(rate[rows], axis=0, weights=weights) for rate in (growth, hazard))
         observed, inflow = state[rows].sum(axis=0), recruits[rows].sum()
         if observed.any():

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -24,8 +23,8 @@ _MAX_CLASSES = 5000
 class Assembly:
     """Populations of species that share a combination of groups, traits and treatment.
 
-    ``population`` gives each classified species its number; ``populations`` has one row for each,
-    with the combination (``group``), the three groups, its rho and one of its species.
+    ``population`` gives each classified species its number. ``populations`` has a row for each: its
+    combination (``group``), three groups, rho, abundance, and one of its species.
     """
 
     forest: Forest
@@ -34,11 +33,9 @@ class Assembly:
     populations: pd.DataFrame
     rates: Rates
 
-    @cached_property
-    def species_shares(self) -> pd.Series:
-        """Each species' part of its population's trees in the data."""
-        abundance = self.forest.species["abundance"]
-        return abundance / abundance.groupby(self.population).transform("sum")
+    def species_shares(self, of: str) -> pd.Series:
+        """Return each species' part of its population's abundance, or of its rho."""
+        return self.forest.species[of] / self.populations[of].to_numpy()[self.population]
 
     def stand(
         self, state: np.ndarray, like: Stand, year: int | None, correction: np.ndarray
@@ -47,7 +44,11 @@ class Assembly:
 
         Unclassified trees become one row, of the number and size that give the correction factors.
         """
-        stems = state[self.population] * self.species_shares.to_numpy()[:, None] * like.area
+        stems = (
+            state[self.population]
+            * self.species_shares("abundance").to_numpy()[:, None]
+            * like.area
+        )
         row, size = np.nonzero(stems)
         trees = pd.DataFrame(
             {
@@ -68,6 +69,12 @@ class Assembly:
         return np.concatenate(
             [rate.design(values, 1, 0, self.forest.safeguards)[0] for rate in rates]
         )
+
+    @property
+    def seen(self) -> np.ndarray:
+        """Whether each class is within the sizes observed in each population's growth group."""
+        largest = self.forest.rates["growth"].largest[self.populations["growth"], None]
+        return self.classes.lower <= largest
 
     def annual_rates(
         self, site: np.ndarray, basal_area: float, density: float
@@ -112,7 +119,7 @@ def assemble(
     keys = ["growth", "recruitment", "mortality", "apart", *species.filter(like="trait ")]
     population = species.groupby(keys, dropna=False).ngroup()
     populations = species.reset_index().groupby(population.to_numpy()).first()
-    populations["rho"] = species["rho"].groupby(population).sum()
+    populations[["rho", "abundance"]] = species[["rho", "abundance"]].groupby(population).sum()
     classes = _classes(forest, stand)
 
     by_anchor = ["group"] * (forest.anchor is not None)
@@ -139,7 +146,11 @@ def assemble(
         shares * _anchored(forest, "recruits", populations, classes, 1.0)[:, :1],
     )
     return Assembly(
-        forest, classes, population, populations[["group", "species", "rho", *PROCESSES]], rates
+        forest,
+        classes,
+        population,
+        populations[["group", "species", "rho", "abundance", *PROCESSES]],
+        rates,
     )
 
 

@@ -13,7 +13,6 @@ from inhomogeneous.model.tables import Tables
 
 _MORTALITY_FLOOR = 0.25  # of the mean hazard
 _MAX_TILT = 0.03  # logit a cm
-_MIN_DEATHS_TO_TILT = 30
 
 
 def calibrated(process: str, forest: Forest, tables: Tables) -> VitalRate:
@@ -39,22 +38,32 @@ def calibrated(process: str, forest: Forest, tables: Tables) -> VitalRate:
     floor = _MORTALITY_FLOOR * deaths / (rows.weight @ rows.exposure) * safeguards.mortality_floor
     least = np.log(np.expm1(floor)) if floor else -np.inf
     on_dbh = (Factor("dbh"),)
-    if safeguards.dead_basal_area and on_dbh in rate.terms and rows.y.sum() >= _MIN_DEATHS_TO_TILT:
+    if safeguards.dead_basal_area and on_dbh in rate.terms:
         column = 1 + rate.terms.index(on_dbh)
-        dbh, size = (
-            rate.design(known, len(known), group, safeguards)[:, column],
-            known["dbh"].to_numpy(),
+        dbh = rate.design(known, len(known), group, safeguards)[:, column]
+        tilt, coef = (
+            _tilt(rows, eta, dbh, known["dbh"].to_numpy() ** 2, least),
+            rate.grouping.coef.copy(),
         )
-
-        def excess(tilt: float) -> float:
-            tilted = eta + tilt * dbh
-            expected = rows.expected(np.maximum(tilted + _offset(rows, tilted, least), least))
-            return float(np.sum(rows.weight * size**2 * (expected - rows.y)))
-
-        tilt, coef = _root(excess, _MAX_TILT, 1e-6), rate.grouping.coef.copy()
         coef[:, column] += tilt
         rate, eta = replace(rate, grouping=replace(rate.grouping, coef=coef)), eta + tilt * dbh
     return replace(rate, offset=_offset(rows, eta, least), floor=float(floor))
+
+
+def _tilt(
+    rows: Observations, eta: np.ndarray, dbh: np.ndarray, size: np.ndarray, least: float
+) -> float:
+    """Return the slope on dbh that matches the summed size of the dead, shrunk by its noise."""
+
+    def expected(tilt: float) -> np.ndarray:
+        tilted = eta + tilt * dbh
+        return rows.weight * rows.expected(np.maximum(tilted + _offset(rows, tilted, least), least))
+
+    observed, untilted = np.sum(rows.weight * rows.y * size), expected(0.0)
+    gap = (np.sum(untilted * size) - observed) ** 2
+    noise = np.sum(untilted * (size - np.average(size, weights=untilted)) ** 2)
+    exact = _root(lambda tilt: float(np.sum(expected(tilt) * size) - observed), _MAX_TILT, 1e-6)
+    return float(exact * gap / (gap + noise)) if noise else 0.0
 
 
 def _offset(rows: Observations, eta: np.ndarray, least: float) -> float:

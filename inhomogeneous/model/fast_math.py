@@ -50,12 +50,3 @@ def decay(values: np.ndarray, time: float) -> None:
     else:
         for i in range(len(values)):
             values[i] = np.exp(-values[i] * time)
-
-
-@compiled
-def largest(values: np.ndarray) -> float:
-    """Return the largest of some numbers that are not negative."""
-    bits, top = values.view(np.int64), 0  # they sort as their bits do
-    for i in range(len(bits)):
-        top = max(top, bits[i])
-    return np.int64(top).view(np.float64)

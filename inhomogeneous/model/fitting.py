@@ -39,10 +39,12 @@ def fit_forest(
         for name in frame
         if tables.covariates.is_site(name)
     }
+    counts = tables.frames["recruitment"]
     intervals = tables.frames["mortality"][["year", "end_year"]].drop_duplicates().to_numpy()
     forest = Forest(
         rates,
         tables.abundance,
+        (counts["recruits"] * counts["weight"]).groupby(counts["species"]).sum(),
         recruiters,
         tables.covariates,
         site_means,

@@ -81,13 +81,14 @@ class Anchor:
 class Forest:
     """All that a projection needs.
 
-    ``abundance`` is in stems/ha for every species seen. ``recruiters`` lists the species whose
-    recruitment was fitted; each stands for ``share`` of one clustered unit, which is less than 1
-    when units are growth groups. ``site_means`` holds the training mean of each site variable.
+    ``abundance`` is in stems/ha for every species seen, and ``recruits`` counts those observed.
+    ``recruiters`` gives the part of a clustered unit that each species is for recruitment: less
+    than 1 when units are growth groups. ``site_means`` holds each site variable's mean in the fit.
     """
 
     rates: dict[str, VitalRate]
     abundance: pd.Series
+    recruits: pd.Series
     recruiters: pd.Series
     covariates: Covariates
     site_means: dict[str, float]
@@ -108,7 +109,18 @@ class Forest:
         numbers = zip(table.growth + 1, table.recruitment + 1, table.mortality + 1, strict=True)
         table["group"] = [f"g{g}r{r}m{m}" for g, r, m in numbers]
         table["abundance"] = self.abundance
-        table["rho"] = table.abundance / table.groupby("recruitment").abundance.transform("sum")
+        table["rho"] = _shares(table.abundance, table.recruitment)
+        if self.safeguards.recruit_shares:
+            # The prior weighs one recruit for each combination in a group, or species in one.
+            seen = self.recruits.reindex(table.index, fill_value=0)
+            n_combinations = table.groupby("recruitment").group.transform("nunique")
+            by_combination = _shares(seen + table.rho * n_combinations, table.recruitment)
+            prior = _shares(table.abundance, table.group) * table.groupby("group").group.transform(
+                "size"
+            )
+            table["rho"] = by_combination.groupby(table.group).transform("sum") * _shares(
+                seen + prior, table.group
+            )
         return table
 
     @property
@@ -137,3 +149,7 @@ class Forest:
                 found.append(value)
             values[name] = float(np.mean(found))
         return values
+
+
+def _shares(values: pd.Series, groups: pd.Series) -> pd.Series:
+    return values / values.groupby(groups).transform("sum")

@@ -45,7 +45,7 @@ def usher_step(
 
     growth, hazard, recruits = assembly.annual_rates(assembly.site(values), basal_area, density)
     population = assembly.population[members.index].to_numpy()
-    check_step(forest.step, growth[population].max(), forest.class_width)
+    check_step(forest.step, (growth * assembly.seen)[population].max(), forest.class_width)
     # Traits can give the species of one combination different rates; their trees are averaged.
     shares = members["abundance"].groupby(population).sum() / members["abundance"].sum()
     upgrowth, dying = growth * forest.step / forest.class_width, -np.expm1(-hazard * forest.step)
@@ -53,5 +53,5 @@ def usher_step(
         share * usher_matrix(upgrowth[p].clip(0, 1), dying[p]) for p, share in shares.items()
     )
     inflow = np.zeros(assembly.classes.count)
-    inflow[0] = forest.step * recruits[population] @ assembly.species_shares[members.index]
+    inflow[0] = forest.step * recruits[population] @ assembly.species_shares("rho")[members.index]
     return np.asarray(matrix), inflow

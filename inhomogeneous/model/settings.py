@@ -31,11 +31,17 @@ class Safeguards:
     mortality_floor : bool
         No class dies at less than a quarter of the mean rate of all trees.
     dead_basal_area : bool
-        All groups' mortality slopes on dbh move together, so that the basal area predicted to die
-        is that observed. The lasso weighs a giant's death no more than a sapling's.
+        All mortality slopes on dbh move together, toward the basal area observed to die, as far
+        as the evidence goes. The lasso weighs a giant's death no more than a sapling's.
     indeterminate : bool
         Deaths of unidentified trees are spread over all groups. Trees often lack a name because
         they died before they got one, which makes the named ones look longer-lived than they are.
+    mid_interval : bool
+        Growth and recruitment are fitted to the stand halfway through each interval, not at its
+        start. A stand that is logged, or regrows fast, is far from its start for most of it.
+    recruit_shares : bool
+        A group's recruits are shared out as they were observed, with rho as the prior. By numbers
+        of live trees alone, long-lived species would get too many.
     dispersion : bool
         The groups and covariates of mortality and recruitment are selected allowing for deaths
         and recruits that come in clumps.
@@ -48,6 +54,8 @@ class Safeguards:
     mortality_floor: bool = True
     dead_basal_area: bool = True
     indeterminate: bool = True
+    mid_interval: bool = True
+    recruit_shares: bool = True
     dispersion: bool = True
 
     def __post_init__(self) -> None:

@@ -125,6 +125,7 @@ def _write_forest(forest: Forest) -> dict[str, Any]:
     return {name: getattr(forest, name) for name in _FOREST_PLAIN} | {
         "rates": {process: _write_rate(rate) for process, rate in forest.rates.items()},
         "abundance": forest.abundance.to_dict(),
+        "recruits": forest.recruits.to_dict(),
         "recruiters": forest.recruiters.to_dict(),
         "safeguards": asdict(forest.safeguards),
         "anchor": forest.anchor and _write_anchor(forest.anchor),
@@ -135,6 +136,7 @@ def _read_forest(data: dict[str, Any], covariates: Covariates) -> Forest:
     return Forest(
         rates={process: _read_rate(data["rates"][process]) for process in PROCESSES},
         abundance=pd.Series(data["abundance"], dtype=float),
+        recruits=pd.Series(data["recruits"], dtype=float),
         recruiters=pd.Series(data["recruiters"], dtype=float),
         covariates=covariates,
         safeguards=Safeguards(**data["safeguards"]),

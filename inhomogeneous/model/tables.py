@@ -36,7 +36,7 @@ class Tables:
         census: Census,
         terms: dict[str, tuple[Term, ...]],
         covariates: Covariates,
-        increment_range: tuple[float, float] | None,
+        settings: Settings,
     ) -> "Tables":
         if not isinstance(census, Census):
             raise ValueError(f"Expected a Census from read_census, not {type(census).__name__}.")
@@ -44,17 +44,20 @@ class Tables:
         if balance.empty:
             raise ValueError("Rates need two censuses of at least one plot.")
         raw = [
-            census.growth_table(increment_range),
+            census.growth_table(settings.increment_range),
             census.mortality_table(),
             census.recruitment_table(),
         ]
-        frames = {}
+        frames, stocking = {}, census.summary(fill_missed=True).set_index(["plot", "year"])
         for process, table in zip(PROCESSES, raw, strict=True):
             names = variables_of(terms[process])
+            # A death lowers the basal area after it, which would pass for an effect on mortality.
+            if settings.safeguards.mid_interval and process != "mortality":
+                table = _at_mid_interval(table, stocking)
             table = covariates.attach(table, names).assign(weight=1.0)
             frames[process] = table.dropna(subset=names)  # species that lack a trait
         alive = census.trees[census.trees["status"] == "alive"].groupby("species")["dbh"]
-        sampled_area = census.summary()["plot"].map(census.areas).sum()
+        sampled_area = census.areas[stocking.index.get_level_values("plot")].sum()
         abundance, has_logging = alive.size() / sampled_area, bool(balance["felled"].any())
         return cls(
             frames,
@@ -100,6 +103,12 @@ class Tables:
             table = self.frames["recruitment"]
             frames["recruitment"] = table.assign(recruits=rng.gamma(table["recruits"]))
         return replace(self, frames=frames)
+
+
+def _at_mid_interval(table: pd.DataFrame, stocking: pd.DataFrame) -> pd.DataFrame:
+    """Return a rate table with the mean of the stand's state at the two ends of each interval."""
+    end = table[["plot", "end_year"]].join(stocking, on=["plot", "end_year"])
+    return table.assign(**{name: (table[name] + end[name]) / 2 for name in STAND_VARIABLES})
 
 
 def parse_formulas(settings: Settings, covariates: Covariates) -> dict[str, tuple[Term, ...]]:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from inhomogeneous.model.fast_math import compiled, decay, largest
+from inhomogeneous.model.fast_math import compiled, decay
 from inhomogeneous.model.rates import Rates, annual_rates
 
+OCCUPIED = 1e-6  # stems/ha; in a class with fewer, growth too fast for the step is merely capped
 _VANISHED = 1e-200  # stems/ha; smaller numbers would slow the processor and mean nothing
 
 
@@ -22,17 +23,30 @@ def totals(
 
 
 @compiled
+def fastest_growth(
+    state: np.ndarray, rates: Rates, site: np.ndarray, stand: tuple[float, float]
+) -> float:
+    """Return the fastest growth in any occupied class, in cm/yr."""
+    growth, _, _ = annual_rates(rates, site, stand[0], stand[1])
+    fastest = 0.0
+    for population, row in enumerate(rates.growth_row):
+        for i in range(state.shape[1]):
+            if growth[row, i] > fastest and state[population, i] > OCCUPIED:
+                fastest = growth[row, i]
+    return fastest
+
+
+@compiled
 def _transitions(
     rates: Rates, site: np.ndarray, stand: tuple[float, float], step: float, width: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-    """Return the chances of moving up and of surviving, the recruits, and the fastest growth."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the chances of moving up and of surviving, and the recruits."""
     upgrowth, survival, recruits = annual_rates(rates, site, stand[0], stand[1])
     growth = upgrowth.reshape(-1)
-    fastest = largest(growth)
     for i in range(len(growth)):
         growth[i] = min(growth[i] * (step / width), 1.0)
     decay(survival.reshape(-1), step)
-    return upgrowth, survival, recruits, fastest
+    return upgrowth, survival, recruits
 
 
 @compiled
@@ -45,13 +59,12 @@ def advance(
     width: float,
     step: float,
     n_steps: int,
-) -> float:
-    """Move the expected stems/ha forward in place, and return the fastest growth met, in cm/yr."""
-    fastest, moving = 0.0, np.empty(state.shape[1] + 1)
+) -> None:
+    """Move the expected stems/ha forward in place."""
+    moving = np.empty(state.shape[1] + 1)
     for _ in range(n_steps):
         stand = totals(state, basal_areas, correction)
-        upgrowth, survival, recruits, speed = _transitions(rates, site, stand, step, width)
-        fastest = max(fastest, speed)
+        upgrowth, survival, recruits = _transitions(rates, site, stand, step, width)
         for population in range(len(state)):
             stems = state[population]
             up = upgrowth[rates.growth_row[population]]
@@ -62,7 +75,6 @@ def advance(
             for i in range(len(stems)):
                 after = stems[i] * lives[i] * (1 - up[i]) + moving[i]
                 stems[i] = 0.0 if after < _VANISHED else after
-    return fastest
 
 
 @compiled
@@ -77,13 +89,11 @@ def advance_at_random(
     n_steps: int,
     area: float,
     rng: np.random.Generator,
-) -> float:
+) -> None:
     """As `advance`, but each tree on ``area`` ha lives, grows or recruits by chance."""
-    fastest = 0.0
     for _ in range(n_steps):
         stand = totals(state, basal_areas, correction)
-        upgrowth, survival, recruits, speed = _transitions(rates, site, stand, step, width)
-        fastest = max(fastest, speed)
+        upgrowth, survival, recruits = _transitions(rates, site, stand, step, width)
         for population in range(len(state)):
             up = upgrowth[rates.growth_row[population]]
             lives = survival[rates.mortality_row[population]]
@@ -96,4 +106,3 @@ def advance_at_random(
                     leaving = rng.binomial(staying, up[i]) if staying and up[i] else 0
                 state[population, i] = (staying - leaving + arriving) / area
                 arriving = leaving
-    return fastest

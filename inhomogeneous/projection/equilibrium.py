@@ -9,7 +9,7 @@ from scipy.optimize import root
 from inhomogeneous.census import Stand
 from inhomogeneous.model.assembly import Assembly, assemble, check_step
 from inhomogeneous.model.forest import Forest
-from inhomogeneous.projection.engine import advance, totals
+from inhomogeneous.projection.engine import OCCUPIED, advance, totals
 from inhomogeneous.usher import stationary_stems
 
 _LIMITS = np.array([[0.01, 0.1], [1000.0, 100_000.0]])  # basal area and density of any forest
@@ -53,9 +53,8 @@ def find_equilibrium(
     if state is None:
         return Equilibrium(False, False, _why_none(assembly, site, correction))
     basal_area, density = totals(state, assembly.classes.basal_areas, correction)
-    check_step(
-        forest.step, assembly.annual_rates(site, basal_area, density)[0].max(), forest.class_width
-    )
+    growth, _, _ = assembly.annual_rates(site, basal_area, density)
+    check_step(forest.step, growth.max(where=state > OCCUPIED, initial=0), forest.class_width)
     is_stable = test_stability and _returns(assembly, site, correction, state)
     kind = (
         "A stable equilibrium" if is_stable else "An equilibrium that the stand does not return to"

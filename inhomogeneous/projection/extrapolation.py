@@ -26,8 +26,7 @@ class Excursions:
             for name, limits in rate.ranges.items()
             if name != "dbh" and name not in forest.traits
         } | {OVERSIZE: (0.0, _OVERSIZE_LIMIT)}
-        largest = forest.rates["growth"].largest[assembly.populations["growth"], None]
-        self._oversize = (classes.lower > largest) * classes.basal_areas
+        self._oversize = ~assembly.seen * classes.basal_areas
         self._found: dict[tuple[str, str], list[float]] = {}
 
     def note(

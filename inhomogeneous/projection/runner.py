@@ -13,7 +13,7 @@ from inhomogeneous.census import Stand
 from inhomogeneous.model.assembly import check_step
 from inhomogeneous.model.forest import Forest
 from inhomogeneous.projection.climate import yearly_values
-from inhomogeneous.projection.engine import advance, advance_at_random, totals
+from inhomogeneous.projection.engine import advance, advance_at_random, fastest_growth, totals
 from inhomogeneous.projection.extrapolation import Excursions, opening_warnings
 from inhomogeneous.projection.felling import Removal, fell
 from inhomogeneous.projection.plan import Plan, make_plan
@@ -70,7 +70,8 @@ def project(
             excursions.note(now, time - now, state, basal_area, {"density": density} | values)
             n_steps = math.ceil((time - now) / forest.step - 1e-6) or 1
             timing = (forest.class_width, (time - now) / n_steps, n_steps)
-            speed = move(state, assembly.rates, site, basal_areas, correction, *timing, *chance)
+            speed = fastest_growth(state, assembly.rates, site, (basal_area, density))
+            move(state, assembly.rates, site, basal_areas, correction, *timing, *chance)
             now, fastest = time, max(fastest, speed)
         for event in events:
             if event == _RECORD:

@@ -117,8 +117,7 @@ def cross_check(
 ) -> Validation:
     terms = parse_formulas(settings, covariates)
     tables, *tests = (
-        Tables.of(each, terms, covariates, settings.increment_range)
-        for each in [training, *held_out]
+        Tables.of(each, terms, covariates, settings) for each in [training, *held_out]
     )
     species = pd.Series(training.species, training.species)
     variants = {
@@ -130,12 +129,13 @@ def cross_check(
     labels = forests["mixture"].species["group"].rename(species_key)
 
     stands, classes, groups = [], [], []
+    failures: dict[str, str] = {}
     for census in held_out:
         for plot in census.areas.index:
             first, *later = (
                 census.stand(year, [plot]) for year in census.select(plots=[plot]).years
             )
-            for model, predicted in _predictions(forests, first, later):
+            for model, predicted in _predictions(forests, first, later, failures):
                 for pair in zip(later, predicted, strict=True):
                     keys = {"model": model, "plot": plot, "start": first.year, "year": pair[0].year}
                     amounts = {
@@ -156,21 +156,31 @@ def cross_check(
                     groups.append(trees.assign(group=group))
     area = sum(census.areas.sum() for census in held_out)
     scores = [{"model": name} | _scores(forest, tests) for name, forest in forests.items()]
+    stand_table, class_table, group_table = (
+        table[~table["model"].isin(failures)].reset_index(drop=True)
+        for table in (
+            pd.DataFrame(stands),
+            _pool(classes, "dbh", area),
+            _pool(groups, "group", area),
+        )
+    )
     return Validation(
-        pd.DataFrame(stands),
-        _pool(classes, "dbh", area),
-        _pool(groups, "group", area),
-        pd.DataFrame(scores),
-        notes,
+        stand_table, class_table, group_table, pd.DataFrame(scores), [*notes, *failures.values()]
     )
 
 
 def _predictions(
-    forests: dict[str, Forest], first: Stand, later: list[Stand]
+    forests: dict[str, Forest], first: Stand, later: list[Stand], failures: dict[str, str]
 ) -> Iterator[tuple[str, list[Stand]]]:
     elapsed = [(stand.year or 0) - (first.year or 0) for stand in later]
     for name, forest in forests.items():
-        run = project(forest, first, elapsed[-1], follow="all")
+        try:
+            run = project(forest, first, elapsed[-1], follow="all")
+        except ValueError as error:
+            if name == "mixture":
+                raise
+            failures[name] = f"The baseline {name!r} cannot be projected. {error}"
+            continue
         yield name, [run.stand(years) for years in elapsed]
         if name == "mixture":
             yield _NO_CHANGE, [first] * len(later)

@@ -76,3 +76,9 @@ def test_five_hundred_years(sites, site, least_density):
     assert (anchored.basal_area / stand.basal_area).between(0.95, 1.05).all()
     assert (anchored.density / stand.density).between(0.95, 1.05).all()
     assert "no logged plot" in model.project(stand, 5, Scenario([Harvest()])).warnings[0]
+
+
+def test_the_plain_model_hindcasts_paracou(sites):
+    model = ForestModel(safeguards=False).fit(sites["paracou"].select(until=1995))
+    run = model.project(sites["paracou"].stand(1995, 1), 8).summary()
+    assert run.basal_area[8] == pytest.approx(35.64, rel=0.03)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from inhomogeneous import usher
-from inhomogeneous.model.fast_math import decay, largest, softplus
+from inhomogeneous.model.fast_math import decay, softplus
 
 seeds = st.integers(0, 10_000)
 
@@ -68,4 +68,3 @@ def test_the_series_agree_with_numpy(low, high):
     survival = hazards.copy()
     decay(survival, 0.6)
     assert_allclose(survival, np.exp(-0.6 * hazards), rtol=1e-13)
-    assert largest(survival) == survival.max()

@@ -24,7 +24,7 @@ def test_formulas_and_covariates_match_statsmodels(forest, census):
     traits = pd.DataFrame(
         {"Species": forest.species.species.str.upper(), "wood": rng.uniform(0.3, 0.9, 30)}
     )
-    uneven = census.select(years=[1982, 1983, 1985, 1990])
+    uneven = census.select(years=[1982, 1983, 1985, 1990], plots=list(forest.plots["plot"][:4]))
     formula = "log(dbh) * basal_area + I(dbh**2) + I(1/density) + dry_months + soil + wood:dbh"
     model = ForestModel(growth_formula=formula, **UNPENALISED).fit(
         uneven, [forest.climate, soils, traits]
@@ -176,3 +176,13 @@ def test_the_fit_ignores_row_order_and_n_jobs(forest, model):
     shuffled = read_census(forest.table.sample(frac=1, random_state=0), plot_area=1)
     again = clone(model).set_params(n_jobs=2).fit(shuffled, forest.climate[::-1])
     assert again.coefficients_.equals(model.coefficients_)
+
+
+def test_growth_is_fitted_to_the_stand_at_mid_interval(census):
+    plot = census.select(plots="thinned 1.1")
+    model = ForestModel(growth_formula="basal_area", n_groups=1).fit(plot)
+    table, basal_area = plot.growth_table(), plot.summary().set_index("year").basal_area
+    table["basal_area"] = (table.year.map(basal_area) + table.end_year.map(basal_area)) / 2
+    assert_allclose(
+        growth_coefficients(model), smf.ols("increment ~ basal_area", table).fit().params
+    )

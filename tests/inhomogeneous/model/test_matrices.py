@@ -27,7 +27,7 @@ def test_equations_4_to_8(plain, basal_area, density, dry_months, pick):
     group = plain.combinations_.iloc[pick % len(plain.combinations_)]
     matrix = plain.transition_matrix(group.group, **state)
     dbh = 10.5 + np.arange(len(matrix))
-    up = 0.1 * np.maximum(linear_predictor(plain, "growth", group.growth, dbh=dbh, **state), 0)
+    up = np.clip(0.1 * linear_predictor(plain, "growth", group.growth, dbh=dbh, **state), 0, 1)
     dying = (
         1
         - (1 - expit(linear_predictor(plain, "mortality", group.mortality, dbh=dbh, **state)))
@@ -50,6 +50,13 @@ def test_predicted_recruits_add_up_to_those_observed(census, params):
         census
     )
     table, predicted = census.recruitment_table(), 0
+    if model.safeguards:
+        end = table[["plot", "end_year"]].join(
+            census.summary().set_index(["plot", "year"]), on=["plot", "end_year"]
+        )
+        table[["basal_area", "density"]] = (
+            table[["basal_area", "density"]] + end[["basal_area", "density"]]
+        ) / 2
     for row in table.drop_duplicates(["plot", "year"]).itertuples():
         for group in model.combinations_.group:
             flow = model.recruitment_vector(group, basal_area=row.basal_area, density=row.density)
@@ -94,7 +101,8 @@ def test_competition_never_helps(forest):
 
 def test_rates_outside_the_data(census, model, plain):
     group, seen = model.combinations_.group.iloc[-1], census.growth_table()
-    lowest, highest = seen.basal_area.min(), seen.basal_area.max()
+    midway = census.summary().groupby("plot").basal_area.rolling(2).mean()
+    lowest, highest = midway.min(), midway.max()
     assert_allclose(
         *(growth_and_mortality(model, group, basal_area=each)[0] for each in (lowest, 1))
     )
@@ -121,12 +129,19 @@ def test_groups_stop_growing_soon_after_their_largest_tree(census, model):
     assert mortality[int(1.2 * largest) - 10] > mortality[int(largest) - 11]
 
 
-def test_the_dead_match_those_observed_in_stems_and_in_basal_area(census):
-    model = ForestModel(n_groups=1, mortality_formula="dbh").fit(census)
-    table = census.mortality_table()
-    expected = expit(linear_predictor(model, "mortality", 1, dbh=table.dbh))
-    for weight in (1, table.dbh**2):
-        assert np.sum(expected * weight) == pytest.approx(np.sum(table.died * weight), rel=1e-3)
+def test_the_dead_match_those_observed_in_stems_and_in_basal_area(forest):
+    table = forest.table.sort_values("year")
+    is_doomed = (table.year == 1990) & (table.dbh > 70) & (table.tree % 3 == 0)
+    census = read_census(table.assign(status=table.status.mask(is_doomed, "dead")), plot_area=1)
+    model = ForestModel(n_groups=1, mortality_formula="dbh", alpha=1.0).fit(
+        census
+    )  # no slope survives
+    rows = census.mortality_table()
+    expected = expit(linear_predictor(model, "mortality", 1, dbh=rows.dbh))
+    assert expected.sum() == pytest.approx(rows.died.sum())
+    observed = rows.died @ rows.dbh**2
+    assert rows.died.mean() * np.sum(rows.dbh**2) < 0.8 * observed
+    assert expected @ rows.dbh**2 == pytest.approx(observed, rel=0.02)
 
 
 def test_trees_that_die_unnamed_do_not_make_the_rest_immortal(forest, census):
@@ -156,3 +171,12 @@ def test_no_class_is_immortal(forest, census):
     model = ForestModel(n_groups=1, groups=groups).fit(spared)
     mortality = growth_and_mortality(model, "g1r1m1")[1]
     assert mortality.min() == pytest.approx(spared.mortality_table().died.mean() / 4, rel=0.01)
+
+
+def test_recruits_go_where_they_were_observed(forest, census):
+    groups = forest.species[["species", "mortality"]]
+    model = ForestModel(n_groups=1, groups=groups, recruitment_formula="1").fit(census)
+    observed = census.recruitment_table().merge(groups).groupby("mortality").recruits.sum()
+    assert_allclose(model.combinations_.rho, observed / observed.sum(), atol=0.003)
+    alive = model.combinations_.abundance / model.combinations_.abundance.sum()
+    assert alive[0] > 1.2 * model.combinations_.rho[0]  # the longest-lived

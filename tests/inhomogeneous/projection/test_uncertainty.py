@@ -102,3 +102,10 @@ def test_validation_never_sees_what_it_holds_out(forest, census, model):
             table.groupby("model").observed_basal_area.sum(), census.stand(1990, plots).basal_area
         )
     assert result.summary().model.tolist() == ["mixture", "no change", "pooled", "per species"]
+
+
+def test_a_baseline_that_cannot_be_projected_says_why(census):
+    # The step suits the mean growth, but not that of the fastest species.
+    result = validate(census, ForestModel(n_groups=1, step=2, **CONSTANT), until=1988)
+    assert "'per species' cannot be projected" in result.notes[0]
+    assert result.summary().model.tolist() == ["mixture", "no change", "pooled"]
