@@ -96,7 +96,7 @@ def sites(folder: str) -> None:
             )
 
 
-def _experiment(seed: int, **size):
+def _experiment(seed: int, criterion: str = "icl", **size):
     warnings.simplefilter("ignore")
     forest = SimulatedForest(random_state=seed, **size)
     census = read_census(forest.table, plot_area=1)
@@ -104,11 +104,17 @@ def _experiment(seed: int, **size):
     truth = forest.project(
         stand.trees, stand.area, YEARS, min_dbh=60, intensity=0.5, n_runs=100, random_state=seed
     )
-    return forest, census, ForestModel(random_state=seed).fit(census, forest.climate), stand, truth
+    return (
+        forest,
+        census,
+        ForestModel(criterion=criterion, random_state=seed).fit(census, forest.climate),
+        stand,
+        truth,
+    )
 
 
-def _against_oracle(seed: int) -> dict:
-    forest, _, model, stand, truth = _experiment(seed)
+def _against_oracle(seed: int, criterion: str, n_blocks: int) -> dict:
+    forest, _, model, stand, truth = _experiment(seed, criterion, n_blocks=n_blocks)
     error = (
         100
         * model.project(stand, YEARS, LOGGING).summary().basal_area
@@ -124,11 +130,15 @@ def _against_oracle(seed: int) -> dict:
 
 
 def oracle(n_forests: int | str = 20) -> None:
-    table = pd.DataFrame(
-        Parallel(-1)(delayed(_against_oracle)(100 + i) for i in range(int(n_forests)))
-    )
-    print(table.round(2).to_string(), table.mean().round(2), sep="\n")
-    print("Within 3%:", np.sum(table["worst error %"].abs() < 3), "of", len(table))
+    for setting in [("icl", 3), ("icl", 1), ("bic", 1)]:
+        jobs = (delayed(_against_oracle)(100 + i, *setting) for i in range(int(n_forests)))
+        table = pd.DataFrame(Parallel(-1)(jobs))
+        error = table.pop("worst error %")
+        print(f"{setting[0]}, {setting[1]} blocks, {len(table)} forests")
+        print(
+            f"  within 3%: {np.sum(error.abs() < 3)}; mean {error.mean():.1f}, worst {error.abs().max():.1f}"
+        )
+        print("  I1 and I2 of 0.9 or more:", (table >= 0.9).sum().to_dict())
 
 
 def _covered(seed: int) -> list[dict]:

@@ -4,11 +4,13 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import brentq
 
 from inhomogeneous.grouping import Observations
 from inhomogeneous.model.forest import Forest, VitalRate
 from inhomogeneous.model.formula import Factor
+from inhomogeneous.model.settings import Safeguards
 from inhomogeneous.model.tables import Tables
 
 _MORTALITY_FLOOR = 0.25  # of the mean hazard
@@ -34,6 +36,13 @@ def calibrated(process: str, forest: Forest, tables: Tables) -> VitalRate:
         predicted = (rows.weight * units) @ rows.expected(eta)
         return replace(rate, offset=float(np.log(frame["weight"] @ frame["recruits"] / predicted)))
 
+    if safeguards.rare_species and len(rate.grouping.coef) > 1:
+        shifts, coef = (
+            _posterior_shifts(rate, known, rows, group, safeguards),
+            rate.grouping.coef.copy(),
+        )
+        coef[:, 0] += shifts
+        rate, eta = replace(rate, grouping=replace(rate.grouping, coef=coef)), eta + shifts[group]
     deaths = rows.weight @ rows.y
     floor = _MORTALITY_FLOOR * deaths / (rows.weight @ rows.exposure) * safeguards.mortality_floor
     least = np.log(np.expm1(floor)) if floor else -np.inf
@@ -48,6 +57,25 @@ def calibrated(process: str, forest: Forest, tables: Tables) -> VitalRate:
         coef[:, column] += tilt
         rate, eta = replace(rate, grouping=replace(rate.grouping, coef=coef)), eta + tilt * dbh
     return replace(rate, offset=_offset(rows, eta, least), floor=float(floor))
+
+
+def _posterior_shifts(
+    rate: VitalRate,
+    frame: pd.DataFrame,
+    rows: Observations,
+    group: np.ndarray,
+    safeguards: Safeguards,
+) -> np.ndarray:
+    """Return the change of intercept that gives each group the deaths its species' posteriors imply."""
+    membership = rate.grouping.membership.loc[frame["species"]].to_numpy()
+    etas = [rate.predictor(frame, k, safeguards) for k in range(membership.shape[1])]
+    implied = replace(
+        rows, y=sum(membership[:, k] * rows.expected(eta) for k, eta in enumerate(etas))
+    )
+    shifts = np.zeros(len(etas))
+    for k in np.unique(group):
+        shifts[k] = _offset(implied.take(group == k), etas[k][group == k], -np.inf)
+    return shifts
 
 
 def _tilt(

@@ -36,6 +36,9 @@ class Safeguards:
     indeterminate : bool
         Deaths of unidentified trees are spread over all groups. Trees often lack a name because
         they died before they got one, which makes the named ones look longer-lived than they are.
+    rare_species : bool
+        A mortality group dies at the mean rate that its species' posteriors imply. Species too
+        rare to place all join the likeliest group, though some of them belong to others.
     mid_interval : bool
         Growth and recruitment are fitted to the stand halfway through each interval, not at its
         start. A stand that is logged, or regrows fast, is far from its start for most of it.
@@ -54,6 +57,7 @@ class Safeguards:
     mortality_floor: bool = True
     dead_basal_area: bool = True
     indeterminate: bool = True
+    rare_species: bool = True
     mid_interval: bool = True
     recruit_shares: bool = True
     dispersion: bool = True

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
-from inhomogeneous import ForestModel, Safeguards, read_census
+from inhomogeneous import ForestModel, Safeguards, SimulatedForest, read_census
+from mixglm import BernoulliMixtureClassifier
 
 
 def linear_predictor(model, process, number, **values):
@@ -180,3 +181,22 @@ def test_recruits_go_where_they_were_observed(forest, census):
     assert_allclose(model.combinations_.rho, observed / observed.sum(), atol=0.003)
     alive = model.combinations_.abundance / model.combinations_.abundance.sum()
     assert alive[0] > 1.2 * model.combinations_.rho[0]  # the longest-lived
+
+
+def test_a_group_dies_at_the_rate_that_its_posteriors_imply():
+    forest = SimulatedForest(n_species=200, n_years=4)
+    census = read_census(forest.table, plot_area=1)
+    table = census.mortality_table()
+    mixture = BernoulliMixtureClassifier(2).fit(
+        np.zeros((len(table), 1)), table.died, table.species
+    )
+    implied = pd.Series(mixture.responsibilities_ @ expit(mixture.intercept_), mixture.species_)
+    model = ForestModel(
+        n_groups={"growth": 1, "mortality": 2, "recruitment": 1}, mortality_formula="1"
+    ).fit(census)
+    group = table.species.map(pd.Series(mixture.labels_, mixture.species_))
+    expected = table.species.map(implied).groupby(group).mean()
+    assert expected[0] > 1.03 * expit(mixture.intercept_[0])
+    assert_allclose(
+        expit(model.coefficients_.query("process == 'mortality'").coef), expected, rtol=1e-3
+    )
