@@ -135,9 +135,8 @@ def oracle(n_forests: int | str = 20) -> None:
         table = pd.DataFrame(Parallel(-1)(jobs))
         error = table.pop("worst error %")
         print(f"{setting[0]}, {setting[1]} blocks, {len(table)} forests")
-        print(
-            f"  within 3%: {np.sum(error.abs() < 3)}; mean {error.mean():.1f}, worst {error.abs().max():.1f}"
-        )
+        within, worst = np.sum(error.abs() < 3), error.abs().max()
+        print(f"  within 3%: {within}; mean {error.mean():.1f}, worst {worst:.1f}")
         print("  I1 and I2 of 0.9 or more:", (table >= 0.9).sum().to_dict())
 
 

@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -53,7 +54,11 @@ def _sheet(data: bytes) -> Rows:
 
 
 def _delimited(data: bytes, name: str) -> list[Rows]:
-    text = to_utf8(data, name, None)[0].decode().rstrip("\x1a")
+    data, was_guessed = to_utf8(data, name, None)
+    if was_guessed:
+        message = f"{name} was read as Windows-1252. If its text looks wrong, save it as UTF-8."
+        warnings.warn(message, stacklevel=3)
+    text = data.decode().rstrip("\x1a")
     readers = (
         csv.reader(io.StringIO(text, None), delimiter=d, skipinitialspace=True) for d in ",;\t|"
     )

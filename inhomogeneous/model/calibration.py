@@ -66,12 +66,10 @@ def _posterior_shifts(
     group: np.ndarray,
     safeguards: Safeguards,
 ) -> np.ndarray:
-    """Return the change of intercept that gives each group the deaths its species' posteriors imply."""
+    """Return the shifts of intercept that give each group the deaths its posteriors imply."""
     membership = rate.grouping.membership.loc[frame["species"]].to_numpy()
     etas = [rate.predictor(frame, k, safeguards) for k in range(membership.shape[1])]
-    implied = replace(
-        rows, y=sum(membership[:, k] * rows.expected(eta) for k, eta in enumerate(etas))
-    )
+    implied = replace(rows, y=np.sum(membership.T * rows.expected(np.array(etas)), axis=0))
     shifts = np.zeros(len(etas))
     for k in np.unique(group):
         shifts[k] = _offset(implied.take(group == k), etas[k][group == k], -np.inf)

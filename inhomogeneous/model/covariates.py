@@ -138,6 +138,8 @@ def _as_numbers(name: str, column: pd.Series) -> dict[str, np.ndarray]:
     numbers = pd.to_numeric(column.astype(object), errors="coerce").to_numpy(float)
     is_number = np.isfinite(numbers)
     if isinstance(column.dtype, pd.CategoricalDtype) or (given.any() and not is_number.any()):
+        if not isinstance(column.dtype, pd.CategoricalDtype):  # "Clay" and "clay " are one
+            column = column.groupby(column.map(label_key).where(given)).transform("min")
         levels = pd.Categorical(column).remove_unused_categories().categories[1:]
         return {
             f"{name}[{level}]": np.where(given, column.isin([level]), np.nan) for level in levels

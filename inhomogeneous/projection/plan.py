@@ -28,7 +28,7 @@ class Felling:
     def years(self, end: float) -> list[float]:
         first, every, until = self.harvest.year, self.harvest.every, self.harvest.until
         if every is None:
-            return [first] * (first <= end)
+            return [first] if first <= end else []
         last = end if until is None else min(until, end)
         return [first + every * cycle for cycle in range(int((last - first) // every + 1))]
 
@@ -53,6 +53,8 @@ def make_plan(
     """Species that the scenario names or that are followed get populations of their own."""
     if not isinstance(scenario, Scenario):
         raise ValueError(f"scenario must be a Scenario, not {type(scenario).__name__}.")
+    if stand is None:
+        raise ValueError("A projection needs a Stand, as from census.stand().")
     lookup = _Lookup(forest, scenario.categories)
     rules = [lookup.rule(harvest) for harvest in scenario.harvests]
     if follow != "all":
@@ -82,10 +84,13 @@ def make_plan(
     names = assembly.populations[["group"]].assign(
         species=np.where(is_followed[first], species[first], OTHERS)
     )
-    skipped = sorted(lookup.named.difference(species))
+    faults = {
+        "Unclassified species cannot be felled or followed apart": lookup.named.difference(species),
+        "Categories name species that the census lacks": lookup.absent,
+    }
     notes = [
-        f"Unclassified species cannot be felled or followed apart: {listing(skipped)}."
-    ] * bool(skipped)
+        f"{fault}: {listing(sorted(each, key=str))}." for fault, each in faults.items() if each
+    ]
     return Plan(assembly, names, measures, fellings, notes)
 
 
@@ -110,17 +115,20 @@ class _Lookup:
         self._categories = {species_key(name): as_list(each) for name, each in categories.items()}
         self._spellings = [*forest.abundance.index, *categories]
         self.named: set[str] = set()
+        self.absent: set[str] = set()
         if clash := [name for name in categories if species_key(name) in self._known]:
             raise ValueError(f"The category {clash[0]!r} has the name of a species; rename it.")
 
     def expand(self, names: Iterable[str]) -> list[str]:
         found = []
         for name in names:
-            for member in self._categories.get(species_key(name), [name]):
-                if species_key(member) not in self._known:
-                    hint = suggestion(member, self._spellings)
-                    raise ValueError(f"The model has no species or category {member!r}. {hint}")
-                found.append(self._known[species_key(member)])
+            members = self._categories.get(species_key(name), [name])
+            absent = [each for each in members if species_key(each) not in self._known]
+            if absent and len(absent) == len(members):
+                hint = suggestion(absent[0], self._spellings)
+                raise ValueError(f"The model has no species or category {absent[0]!r}. {hint}")
+            self.absent.update(map(str, absent))  # a national list names species of other forests
+            found += [self._known[species_key(each)] for each in members if each not in absent]
         self.named.update(found)
         return found
 

@@ -27,7 +27,8 @@ def test_formulas_and_covariates_match_statsmodels(forest, census):
     uneven = census.select(years=[1982, 1983, 1985, 1990], plots=list(forest.plots["plot"][:4]))
     formula = "log(dbh) * basal_area + I(dbh**2) + I(1/density) + dry_months + soil + wood:dbh"
     model = ForestModel(growth_formula=formula, **UNPENALISED).fit(
-        uneven, [forest.climate, soils, traits]
+        uneven,
+        [forest.climate, soils.assign(soil=[*soils.soil[:3], "CLAY ", *soils.soil[4:]]), traits],
     )
 
     table = uneven.growth_table().merge(soils)

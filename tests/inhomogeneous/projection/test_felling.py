@@ -189,3 +189,12 @@ def test_a_grid_of_rules(model, stand, big):
 def test_bad_scenarios(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+def test_a_category_may_name_species_of_other_forests(model, stand, big):
+    harvest = Harvest(np.int64(0), 40, species="timber")
+    run = model.project(stand, 0, Scenario([harvest], categories={"timber": [big[0], "Okoumé"]}))
+    assert run.harvests().density.sum() == pytest.approx(stems(stand, 40, big[:1]))
+    assert "the census lacks: Okoumé" in run.warnings[0]
+    with pytest.raises(ValueError, match="no species or category 'Okoumé'"):
+        model.project(stand, 0, Scenario([harvest], categories={"timber": ["Okoumé"]}))

@@ -59,6 +59,7 @@ def test_a_bad_scenario_file(tmp_path, text, message):
         read_scenarios(tmp_path / "plan.toml")
 
 
+@pytest.mark.filterwarnings("ignore:.*read as Windows-1252")
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [
