@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -81,34 +82,13 @@ def _group(
     process: str, settings: Settings, tables: Tables, units: pd.Series | None
 ) -> tuple[Grouping, list[str]]:
     """Group the species, or the growth groups that ``units`` puts them in."""
-    frame, params = tables.frames[process], dict(settings.mixture)
-    if settings.safeguards.competition:
-        params["signs"] = _competition_signs(process, tables.terms[process], frame)
-        if process == "growth":  # a slope that the lasso drops would mean no response to logging
-            terms = enumerate(tables.terms[process])
-            params["unpenalized"] = [j for j, term in terms if term == (Factor("basal_area"),)]
+    frame, params = tables.frames[process], _mixture_parameters(process, settings, tables)
     if process in settings.groups:
-        given = settings.groups[process].rename(species_key)
-        species = pd.Index(np.sort(tables.frames["recruitment"]["species"].unique()))
-        if traits := [name for name in frame if tables.covariates.is_trait(name)]:
-            species = tables.covariates.traits(list(species), traits).dropna().index
-        groups = pd.Series(given.reindex(species.map(species_key)).to_numpy(), species).dropna()
-        if groups.empty:
-            raise ValueError(f"groups gives no species of the census a {process} group.")
+        groups = _given_groups(process, settings.groups[process], tables)
         return fit_given_groups(tables.observations(process), groups, **params), []
 
-    # Growth has a variance of its own; with one candidate, groups would pass for dispersion.
-    is_estimable = process != "growth" and len(settings.n_groups[process]) > 1
-    if settings.dispersions:
-        params["dispersion"] = settings.dispersions[process]
-    elif settings.safeguards.dispersion and is_estimable:
-        params["dispersion"] = "auto"
     if units is not None:
-        frame = frame.assign(species=frame["species"].map(units)).dropna(subset="species")
-        others = {name: "first" for name in frame if name not in ("plot", "year", "species")}
-        frame = frame.groupby(["plot", "year", "species"], as_index=False).agg(
-            others | {"recruits": "sum"}
-        )
+        frame = _by_unit(frame, units)
     everyone = pd.Index(np.sort(frame["species"].unique()))
     if process == "mortality" and settings.safeguards.indeterminate:
         named = frame[~frame["species"].isin(tables.indeterminate)]
@@ -117,12 +97,45 @@ def _group(
     grouping, notes = fit_mixture(
         tables.observations(process, frame), settings.n_groups[process], **params
     )
-    prior = dict(enumerate(grouping.weights))
-    grouping = replace(grouping, membership=grouping.membership.reindex(everyone).fillna(prior))
+    membership = grouping.membership.reindex(everyone).fillna(dict(enumerate(grouping.weights)))
     if units is not None:
-        by_species = grouping.membership.rename(int).loc[units.to_numpy()].set_axis(units.index)
-        grouping = replace(grouping, membership=by_species)
-    return grouping, notes
+        membership = membership.rename(int).loc[units.to_numpy()].set_axis(units.index)
+    return replace(grouping, membership=membership), notes
+
+
+def _mixture_parameters(process: str, settings: Settings, tables: Tables) -> dict[str, Any]:
+    params, terms = dict(settings.mixture), tables.terms[process]
+    if settings.safeguards.competition:
+        params["signs"] = _competition_signs(process, terms, tables.frames[process])
+        if process == "growth":  # a slope that the lasso drops would mean no response to logging
+            params["unpenalized"] = [
+                j for j, term in enumerate(terms) if term == (Factor("basal_area"),)
+            ]
+    # Growth has a variance of its own; without a choice of K, groups would pass for dispersion.
+    is_chosen = process not in settings.groups and len(settings.n_groups[process]) > 1
+    if settings.dispersions:
+        params["dispersion"] = settings.dispersions[process]
+    elif settings.safeguards.dispersion and process != "growth" and is_chosen:
+        params["dispersion"] = "auto"
+    return params
+
+
+def _given_groups(process: str, given: pd.Series, tables: Tables) -> pd.Series:
+    """Return the user's group of each species of the census that has one, and has its traits."""
+    names = sorted(tables.abundance.index)
+    species = tables.covariates.traits(names, tables.frames[process].columns).dropna().index
+    found = given.rename(species_key).reindex(species.map(species_key))
+    if found.isna().all():
+        raise ValueError(f"groups gives no species of the census a {process} group.")
+    return found.set_axis(species).dropna()
+
+
+def _by_unit(recruits: pd.DataFrame, units: pd.Series) -> pd.DataFrame:
+    """Return the recruitment table summed over the species of each unit."""
+    keys = ["plot", "year", "species"]
+    table = recruits.assign(species=recruits["species"].map(units)).dropna(subset="species")
+    how = {name: "sum" if name == "recruits" else "first" for name in table if name not in keys}
+    return table.groupby(keys, as_index=False).agg(how)
 
 
 def _competition_signs(

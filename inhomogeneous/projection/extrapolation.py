@@ -20,12 +20,11 @@ class Excursions:
 
     def __init__(self, assembly: Assembly) -> None:
         forest, classes = assembly.forest, assembly.classes
-        self._ranges = {
-            name: limits
-            for rate in forest.rates.values()
-            for name, limits in rate.ranges.items()
-            if name != "dbh" and name not in forest.traits
-        } | {OVERSIZE: (0.0, _OVERSIZE_LIMIT)}
+        self._ranges = {OVERSIZE: (0.0, _OVERSIZE_LIMIT)}
+        for rate in forest.rates.values():
+            for name, (low, high) in rate.ranges.items():
+                least, greatest = self._ranges.get(name, (low, high))
+                self._ranges[name] = min(low, least), max(high, greatest)
         self._oversize = ~assembly.seen * classes.basal_areas
         self._found: dict[tuple[str, str], list[float]] = {}
 
