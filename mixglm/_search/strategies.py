@@ -29,9 +29,9 @@ _EMPTY = 1e-3
 
 def is_degenerate(sample: Sample, mixture: Mixture) -> bool:
     """Tell whether a component is empty, or has so few rows that its variance can collapse."""
-    smallest = np.sum(mixture.membership * sample.unit_sizes, axis=1).min()
-    needed = sample.n_terms + 2 if sample.family.has_scale else _EMPTY
-    return mixture.n_components > 1 and bool(smallest < needed)
+    sizes = np.sum(mixture.membership * sample.unit_sizes, axis=1)
+    needed = np.count_nonzero(mixture.coef, axis=1) + 2 if sample.family.has_scale else _EMPTY
+    return mixture.n_components > 1 and bool(np.any(sizes < needed))
 
 
 class Search:

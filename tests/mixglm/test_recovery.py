@@ -90,7 +90,7 @@ def test_five_hundred_columns(family, rows):
     X, coef = rng.normal(size=(len(species), 500)), np.zeros((2, 500))
     coef[0, [3, 250]], coef[1, [250, 499]] = [0.7, 0.6], [-0.6, 0.7]
     y = draw(family, species % 2 + np.sum(X * coef[species % 2], axis=1), rng)
-    model = ESTIMATORS[family](2).fit(X, y, species)
+    model = ESTIMATORS[family]([1, 2]).fit(X, y, species)
     assert model.solver_ == "glum"
     assert_array_equal(model.labels_, np.arange(20) % 2)
     assert_allclose(model.coef_, coef, atol=0.15)
