@@ -68,8 +68,9 @@ class Lasso:
         pending = _grid(problem, local, pilot, factors)
         path: list[Floats] = []
         strengths, scores, margins = [], [], []
+        reach = _STRETCH
         while len(pending):
-            stretch = pending[:_STRETCH]
+            stretch = pending[:reach]
             coefs = local.path(stretch, factors)
             if not problem.sample.family.is_quadratic:
                 trusted = np.logical_and.accumulate(local.drift(coefs) < _MAX_DRIFT).sum()
@@ -77,7 +78,8 @@ class Lasso:
                     start, thresholds = (path or [pilot])[-1], stretch[0] * factors
                     coefs[0], local = problem.newton.minimise(component, start, thresholds)
                 stretch, coefs = stretch[: max(trusted, 1)], coefs[: max(trusted, 1)]
-            pending = pending[len(stretch) :]
+            # Solutions past the trusted ones are thrown away, which is dear on a wide design.
+            pending, reach = pending[len(stretch) :], min(2 * len(stretch), _STRETCH)
             if self.rule == "bic":
                 fit, score = self._bic(problem, local, coefs)
                 margin = np.zeros_like(score)
