@@ -1,11 +1,10 @@
 """The paper's run: 15 combinations, 1 cm classes, 2,000 years in steps of 0.1 year."""
 
-import tracemalloc
 import warnings
 
 import numpy as np
 import pandas as pd
-from timing import timed
+from timing import peak_bytes, timed
 
 from inhomogeneous import ForestModel, SimulatedForest, read_census
 
@@ -46,14 +45,6 @@ def dense_loop(model: ForestModel, stand, n_classes: int) -> float:
     return sum(n @ area for n in stems)
 
 
-def peak_megabytes(function, *args, **kwargs) -> float:
-    tracemalloc.start()
-    function(*args, **kwargs)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
-
-
 def main() -> None:
     warnings.simplefilter("ignore")
     forest = SimulatedForest()
@@ -83,7 +74,7 @@ def main() -> None:
     print(f"final basal area {run.summary().basal_area.iloc[-1]:.6f} and {basal_area:.6f} m²/ha")
     print(f"with the safeguards {timed(guarded.project, stand, YEARS, repeats=5)[0]:.3f} s")
     for step, every in [(0.1, 1), (0.1, 100), (0.01, 100)]:
-        peak = peak_megabytes(plain.project, stand, YEARS, step=step, record_every=every)
+        peak = peak_bytes(plain.project, stand, YEARS, step=step, record_every=every) / 1e6
         print(f"step {step}, a record every {every} years: {peak:.1f} MB")
 
 

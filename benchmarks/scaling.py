@@ -1,22 +1,13 @@
 """Time and memory as rows, species and columns grow. Memory is the peak that a fit allocates."""
 
-import tracemalloc
 import warnings
 
 import numpy as np
 import pandas as pd
-from timing import timed
+from timing import peak_bytes, timed
 from workloads import PROCESSES, fit, tables
 
 from mixglm import GaussianMixtureRegressor
-
-
-def peak_bytes(function, *args, **kwargs) -> int:
-    tracemalloc.start()
-    function(*args, **kwargs)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def workloads() -> pd.DataFrame:

@@ -1,5 +1,6 @@
-"""Timing shared by the benchmarks."""
+"""Time and memory, as all the benchmarks measure them."""
 
+import tracemalloc
 from collections.abc import Callable
 from statistics import median
 from time import perf_counter
@@ -16,3 +17,11 @@ def timed(function: Callable, *args, repeats: int = 3, **kwargs) -> tuple[float,
             result = function(*args, **kwargs)
             seconds.append(perf_counter() - start)
     return median(seconds), result
+
+
+def peak_bytes(function, *args, **kwargs) -> int:
+    tracemalloc.start()
+    function(*args, **kwargs)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak

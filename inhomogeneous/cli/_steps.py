@@ -58,7 +58,8 @@ class FitJob:
         )
 
     def read(self, source: CensusSource) -> Census:
-        return read(source).select(plots=plot_list(self.options.get("plots")))
+        with progress_bar(["census"], True, "Reading the"):
+            return source.read().select(plots=plot_list(self.options.get("plots")))
 
     def fit(self, census: Census) -> ForestModel:
         model = self.model.fit(census, self.covariates)
@@ -156,11 +157,6 @@ def describe(model: ForestModel) -> str:
 
 def title_of(source: CensusSource, stand: Stand) -> str:
     return f"{source.files[0].name}: {stand.area:.3g} ha from {stand.year}"
-
-
-def read(source: CensusSource) -> Census:
-    with progress_bar(["census"], True, "Reading the"):
-        return source.read()
 
 
 def deliver(results: Results, model: ForestModel, out: Path) -> None:

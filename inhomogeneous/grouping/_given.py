@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from inhomogeneous.grouping._mixture import fit_mixture, yearly_spread
+from inhomogeneous.grouping._mixture import fit_mixture, least_scale
 from inhomogeneous.grouping._types import Grouping, Observations
 
 _MIN_INCREMENTS = 20
@@ -21,7 +21,7 @@ def fit_given_groups(rows: Observations, groups: pd.Series, **params: Any) -> Gr
     codes, names = pd.factorize(groups, sort=True)
     of_row = np.r_[codes, -1][groups.index.get_indexer(rows.species)]
     if rows.process == "growth":
-        params = {"min_scale": yearly_spread(rows) / 4} | params
+        params = {"min_scale": least_scale(rows)} | params
     pooled, _ = fit_mixture(rows, [1], **params)
     coef, scale = np.repeat(pooled.coef, len(names), axis=0), np.repeat(pooled.scale, len(names))
     for k in range(len(names)):

@@ -34,7 +34,7 @@ def fit_mixture(
             "species or nested groups have the data for it."
         )
     if rows.process == "growth":
-        params = {"min_scale": _MIN_SCALE_SHARE * yearly_spread(rows)} | params
+        params = {"min_scale": least_scale(rows)} | params
     model = _ESTIMATORS[rows.process]([k for k in candidates if k <= n_species], **params)
     # The estimators want at least one column, and give a constant one no coefficient.
     X = rows.X if rows.X.shape[1] else np.zeros((len(rows.y), 1))
@@ -52,7 +52,8 @@ def fit_mixture(
     return grouping, [f"{rows.process} (components count from 0): {w.message}" for w in caught]
 
 
-def yearly_spread(rows: Observations) -> float:
-    """Return the standard deviation of one year's increment, in cm, all species together."""
+def least_scale(rows: Observations) -> float:
+    """Return the floor on a group's standard deviation of one year's increment, in cm."""
     deviations = rows.y - np.average(rows.y, weights=rows.weight * rows.exposure)
-    return max(float(np.average(deviations**2 * rows.exposure, weights=rows.weight)) ** 0.5, 1e-4)
+    spread = float(np.average(deviations**2 * rows.exposure, weights=rows.weight)) ** 0.5
+    return _MIN_SCALE_SHARE * max(spread, 1e-4)

@@ -120,7 +120,7 @@ def assemble(
     population = species.groupby(keys, dropna=False).ngroup()
     populations = species.reset_index().groupby(population.to_numpy()).first()
     populations[["rho", "abundance"]] = species[["rho", "abundance"]].groupby(population).sum()
-    classes = _classes(forest, stand)
+    classes = diameter_classes(forest, stand)
 
     by_anchor = ["group"] * (forest.anchor is not None)
     growth_rows, growth_row = _rows(forest, "growth", populations, *by_anchor)
@@ -166,7 +166,8 @@ def check_step(step: float, fastest: float, class_width: float) -> None:
         )
 
 
-def _classes(forest: Forest, stand: Stand | None) -> DiameterClasses:
+def diameter_classes(forest: Forest, stand: Stand | None) -> DiameterClasses:
+    """Return classes that hold the stand and all that the model can grow."""
     # Without a size limit the last class stops growth instead, so it must lie well beyond the data.
     reach = SIZE_LIMIT if forest.safeguards.size_limit else 1.5
     largest = reach * forest.rates["growth"].largest.max() + forest.class_width

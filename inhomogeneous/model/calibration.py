@@ -37,12 +37,10 @@ def calibrated(process: str, forest: Forest, tables: Tables) -> VitalRate:
         return replace(rate, offset=float(np.log(frame["weight"] @ frame["recruits"] / predicted)))
 
     if safeguards.rare_species and len(rate.grouping.coef) > 1:
-        shifts, coef = (
-            _posterior_shifts(rate, known, rows, group, safeguards),
-            rate.grouping.coef.copy(),
-        )
+        shifts = _posterior_shifts(rate, known, rows, group, safeguards)
+        coef = rate.grouping.coef.copy()
         coef[:, 0] += shifts
-        rate, eta = replace(rate, grouping=replace(rate.grouping, coef=coef)), eta + shifts[group]
+        rate, eta = rate.with_coef(coef), eta + shifts[group]
     deaths = rows.weight @ rows.y
     floor = _MORTALITY_FLOOR * deaths / (rows.weight @ rows.exposure) * safeguards.mortality_floor
     least = np.log(np.expm1(floor)) if floor else -np.inf
@@ -50,12 +48,10 @@ def calibrated(process: str, forest: Forest, tables: Tables) -> VitalRate:
     if safeguards.dead_basal_area and on_dbh in rate.terms:
         column = 1 + rate.terms.index(on_dbh)
         dbh = rate.design(known, len(known), group, safeguards)[:, column]
-        tilt, coef = (
-            _tilt(rows, eta, dbh, known["dbh"].to_numpy() ** 2, least),
-            rate.grouping.coef.copy(),
-        )
+        tilt = _tilt(rows, eta, dbh, known["dbh"].to_numpy() ** 2, least)
+        coef = rate.grouping.coef.copy()
         coef[:, column] += tilt
-        rate, eta = replace(rate, grouping=replace(rate.grouping, coef=coef)), eta + tilt * dbh
+        rate, eta = rate.with_coef(coef), eta + tilt * dbh
     return replace(rate, offset=_offset(rows, eta, least), floor=float(floor))
 
 

@@ -1,7 +1,7 @@
 """The fitted state of a model: three vital rates and the species that they apply to."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -34,6 +34,9 @@ class VitalRate:
     largest: np.ndarray
     offset: float = 0.0
     floor: float = 0.0
+
+    def with_coef(self, coef: np.ndarray) -> "VitalRate":
+        return replace(self, grouping=replace(self.grouping, coef=coef))
 
     def limits(self, variable: str, group: Any, safeguards: Safeguards) -> tuple[Any, Any]:
         """Return the values that a variable is held between, for one group or an array of them."""

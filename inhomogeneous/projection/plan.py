@@ -8,7 +8,7 @@ import pandas as pd
 
 from inhomogeneous._labels import as_list, listing, species_key, suggestion
 from inhomogeneous.census import Stand
-from inhomogeneous.model.assembly import Assembly, assemble
+from inhomogeneous.model.assembly import Assembly, assemble, diameter_classes
 from inhomogeneous.model.forest import Forest
 from inhomogeneous.projection.allometry import Allometry, BySpecies
 from inhomogeneous.projection.scenario import Harvest, Scenario
@@ -63,7 +63,7 @@ def make_plan(
     is_followed = species.isin(species if follow == "all" else lookup.named)
 
     allometries = {n: f for n in ("volume", "biomass") if (f := getattr(scenario, n)) is not None}
-    dbh = assemble(forest, stand).classes.middles if allometries else np.empty(0)
+    dbh = diameter_classes(forest, stand).middles
     sizes = {name: _tabulate(name, each, dbh, species) for name, each in allometries.items()}
     kind = np.unique(
         np.hstack([*sizes.values(), np.zeros((len(species), 1))]), axis=0, return_inverse=True

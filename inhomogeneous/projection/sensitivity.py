@@ -42,7 +42,7 @@ def _scaled(forest: Forest, process: str, k: int, j: int, factor: float) -> Fore
     coef[k, j] *= factor
     return replace(
         forest,
-        rates=forest.rates | {process: replace(rate, grouping=replace(rate.grouping, coef=coef))},
+        rates=forest.rates | {process: rate.with_coef(coef)},
     )
 
 

@@ -128,7 +128,7 @@ def cross_check(
     forests = {name: fit_forest(each, tables) for name, each in variants.items()}
     labels = forests["mixture"].species["group"].rename(species_key)
 
-    stands, classes, groups = [], [], []
+    stands, ends = [], []
     failures: dict[str, str] = {}
     for census in held_out:
         for plot in census.areas.index:
@@ -136,32 +136,30 @@ def cross_check(
                 census.stand(year, [plot]) for year in census.select(plots=[plot]).years
             )
             for model, predicted in _predictions(forests, first, later, failures):
-                for pair in zip(later, predicted, strict=True):
-                    keys = {"model": model, "plot": plot, "start": first.year, "year": pair[0].year}
-                    amounts = {
-                        f"{w}_{m}": getattr(s, m)
-                        for m in _MEASURES
-                        for w, s in zip(_SIDES, pair, strict=True)
-                    }
-                    stands.append(keys | {"area": first.area} | amounts)
-                for side, stand in zip(_SIDES, pair, strict=True):
-                    trees = _amounts(stand, side).assign(model=model)
-                    size = np.maximum((trees["dbh"] - training.min_dbh + 1e-9) // _CLASS_WIDTH, 0)
-                    names = {
-                        name: labels.get(species_key(name), UNCLASSIFIED)
-                        for name in trees["species"].unique()
-                    }
-                    group = trees["species"].map(names)
-                    classes.append(trees.assign(dbh=training.min_dbh + _CLASS_WIDTH * size))
-                    groups.append(trees.assign(group=group))
+                pairs = [
+                    dict(zip(_SIDES, each, strict=True))
+                    for each in zip(later, predicted, strict=True)
+                ]
+                stands += [{"model": model, "plot": plot} | _totals(first, pair) for pair in pairs]
+                ends += [
+                    _amounts(stand, side).assign(model=model) for side, stand in pairs[-1].items()
+                ]
+    trees = pd.concat(ends, ignore_index=True)
+    size = np.maximum((trees["dbh"] - training.min_dbh + 1e-9) // _CLASS_WIDTH, 0)
+    names = {
+        name: labels.get(species_key(name), UNCLASSIFIED) for name in trees["species"].unique()
+    }
+    trees = trees.assign(
+        dbh=training.min_dbh + _CLASS_WIDTH * size, group=trees["species"].map(names)
+    )
     area = sum(census.areas.sum() for census in held_out)
     scores = [{"model": name} | _scores(forest, tests) for name, forest in forests.items()]
     stand_table, class_table, group_table = (
         table[~table["model"].isin(failures)].reset_index(drop=True)
         for table in (
             pd.DataFrame(stands),
-            _pool(classes, "dbh", area),
-            _pool(groups, "group", area),
+            _pool(trees, "dbh", area),
+            _pool(trees, "group", area),
         )
     )
     return Validation(
@@ -186,15 +184,20 @@ def _predictions(
             yield _NO_CHANGE, [first] * len(later)
 
 
+def _totals(first: Stand, pair: dict[str, Stand]) -> dict[str, Any]:
+    amounts = {f"{side}_{m}": getattr(stand, m) for m in _MEASURES for side, stand in pair.items()}
+    return {"start": first.year, "year": pair["observed"].year, "area": first.area} | amounts
+
+
 def _amounts(stand: Stand, side: str) -> pd.DataFrame:
     trees = stand.trees[["species", "dbh"]]
     basal_area = stand.stems * np.pi * (trees["dbh"] / 200) ** 2
     return trees.assign(**{f"{side}_density": stand.stems, f"{side}_basal_area": basal_area})
 
 
-def _pool(parts: list[pd.DataFrame], key: str, area: float) -> pd.DataFrame:
+def _pool(trees: pd.DataFrame, key: str, area: float) -> pd.DataFrame:
     columns = [f"{side}_{measure}" for measure in _MEASURES for side in _SIDES]
-    return (pd.concat(parts).groupby(["model", key])[columns].sum() / area).reset_index()
+    return (trees.groupby(["model", key])[columns].sum() / area).reset_index()
 
 
 def _scores(forest: Forest, tests: list[Tables]) -> dict[str, float]:

@@ -21,13 +21,12 @@ class GlumQuadratic(Quadratic):
         self._matrix = component.sample.matrix[component.rows]
         curvature = np.maximum(curvature, _MIN_CURVATURE)
         self._working = eta + descent / curvature
-        self._eta = eta
         self._loss, self._descent = component.weight * loss, component.weight * descent
         self._bend = component.weight * curvature
-        self.curvature = float(self._bend.sum())
+        self._curvature = float(self._bend.sum())
 
     def solve(self, thresholds: Floats, ridge: float = 0.0) -> Floats:
-        ridge += ABSOLUTE_RIDGE + 2 * RELATIVE_RIDGE * self.curvature
+        ridge += ABSOLUTE_RIDGE + 2 * RELATIVE_RIDGE * self._curvature
         return self._fit(np.ones(1), thresholds, ridge, slice(None))[0]
 
     def path(self, strengths: Floats, factors: Floats, without: int | None = None) -> Floats:
@@ -40,11 +39,8 @@ class GlumQuadratic(Quadratic):
         first_order = self._loss[rows].sum() - self._descent[rows] @ moves
         return first_order + 0.5 * self._bend[rows] @ moves**2
 
-    def descent(self, coef: Floats) -> Floats:
-        return self._matrix.T @ (self._descent - self._bend * (self._matrix @ (coef - self.anchor)))
-
     def drift(self, coefs: Floats) -> Floats:
-        return np.sqrt(self._bend @ (self._matrix @ (coefs - self.anchor).T) ** 2 / self.curvature)
+        return np.sqrt(self._bend @ (self._matrix @ (coefs - self.anchor).T) ** 2 / self._curvature)
 
     def _fit(
         self, strengths: Floats, factors: Floats, ridge: float, rows: slice | np.ndarray

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from mixglm._data.blocks import accumulate, block_size, descents, drift, unpack
+from mixglm._data.blocks import accumulate, block_size, drift, unpack
 from mixglm._data.component import Component
 from mixglm._data.design import chunks
 from mixglm._solvers.active_set import solve_block, solve_path
@@ -16,8 +16,6 @@ class Quadratic(ABC):
 
     The first term is the intercept; ``signs`` holds 1, -1 or 0 for each term's bound.
     """
-
-    curvature: float  # second derivative in the intercept
 
     def __init__(self, component: Component, anchor: Floats, signs: Floats) -> None:
         self.component = component
@@ -35,10 +33,6 @@ class Quadratic(ABC):
     @abstractmethod
     def losses(self, coefs: Floats, fold: int | None = None) -> Floats:
         """Return the loss of each row of coefs, on one fold if given."""
-
-    @abstractmethod
-    def descent(self, coef: Floats) -> Floats:
-        """Return minus the gradient."""
 
     @abstractmethod
     def drift(self, coefs: Floats) -> Floats:
@@ -60,7 +54,6 @@ class GramQuadratic(Quadratic):
                 sample.matrix.T, rows, cells, component.weight[part], *expansion, self._folds
             )
         self._block = self._folds.sum(axis=0)
-        self.curvature = float(self._block[sample.n_terms + 1])
 
     def solve(self, thresholds: Floats, ridge: float = 0.0) -> Floats:
         return solve_block(self._block, thresholds, self.signs, ridge, self.anchor)
@@ -73,9 +66,6 @@ class GramQuadratic(Quadratic):
         block = self._block if fold is None else self._folds[fold]
         gram, pull = unpack(block, len(self.anchor))
         return block[0] + np.einsum("ij,ij->i", coefs, 0.5 * coefs @ gram - pull)
-
-    def descent(self, coef: Floats) -> Floats:
-        return descents(self._block[None], coef)[0]
 
     def drift(self, coefs: Floats) -> Floats:
         return np.array([drift(self._block, self.anchor, coef) for coef in coefs])
