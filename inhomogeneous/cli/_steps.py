@@ -35,6 +35,7 @@ class FitJob:
     model: ForestModel
     covariates: list[pd.DataFrame]
     options: dict[str, Any]
+    inputs: list[Path]
 
     @classmethod
     def of(cls, source: CensusSource, plain: bool, **given: Any) -> "FitJob":
@@ -48,14 +49,15 @@ class FitJob:
         if isinstance(params.get("safeguards"), dict):
             names = [each.name for each in fields(Safeguards)]
             params["safeguards"] = Safeguards(**checked(params["safeguards"], names, "safeguards"))
+        inputs = [*source.files, *params["covariates"]]
         if "groups" in params:
-            params["groups"] = read_table(folder / str(params["groups"]))
+            inputs.append(folder / str(params["groups"]))
+            params["groups"] = read_table(inputs[-1])
         # TOML has no None.
         params |= {key: None for key in ("penalty", "increment_range") if params.get(key) == "none"}
         options = {key: params.pop(key) for key in _FIT_KEYS if key in params}
-        return cls(
-            ForestModel(**params, verbose=True), [*map(read_table, options["covariates"])], options
-        )
+        covariates = [*map(read_table, options["covariates"])]
+        return cls(ForestModel(**params, verbose=True), covariates, options, inputs)
 
     def read(self, source: CensusSource) -> Census:
         with progress_bar(["census"], True, "Reading the"):
@@ -168,7 +170,9 @@ def deliver(results: Results, model: ForestModel, out: Path) -> None:
 
 def plot_list(words: Any) -> list[str] | None:
     """Return the plots in words such as "1,2", or None for all."""
-    plots = [each.strip() for word in as_list(words or "all") for each in str(word).split(",")]
+    if words is None or words == []:
+        return None
+    plots = [each.strip() for word in as_list(words) for each in str(word).split(",")]
     return None if plots == ["all"] else [each for each in plots if each]
 
 

@@ -67,7 +67,6 @@ def run(
       inhomogeneous run plots.csv --plot-area 1 --cut-dbh 55 --cycle 30 --bootstrap 100 --out plan
       inhomogeneous run --config run.toml --out results
     """
-    check_folder(out, RESULT_FILES, force, [*source.files, *(covariates or [])])
     from inhomogeneous.cli import _steps
 
     fitting = _steps.FitJob.of(
@@ -80,6 +79,7 @@ def run(
         random_state=seed,
         n_jobs=jobs,
     )
+    check_folder(out, RESULT_FILES, force, fitting.inputs)
     felling = {"min_dbh": cut_dbh, "intensity": intensity, "every": cycle}
     job = _steps.ProjectionJob.of(
         source, scenario, felling, years=years, stand=stand, start_year=start_year
@@ -119,8 +119,6 @@ def validate(
       inhomogeneous validate plots.csv --plot-area 1 --hold-out 4,7 --out checks
     """
     names = [f"validation_{name}.csv" for name in _VALIDATION_TABLES]
-    if out is not None:
-        check_folder(out, names, force, source.files)
     import inhomogeneous
     from inhomogeneous._progress import progress_bar
     from inhomogeneous.cli import _steps
@@ -128,6 +126,8 @@ def validate(
     job = _steps.FitJob.of(
         source, plain, plots=plots, covariates=covariates, random_state=seed, n_jobs=jobs
     )
+    if out is not None:
+        check_folder(out, names, force, job.inputs)
     census = job.read(source)
     with progress_bar(["four models"], True, "Comparing"):
         result = inhomogeneous.validate(

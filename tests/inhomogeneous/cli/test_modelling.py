@@ -139,3 +139,22 @@ def test_run_on_the_public_sites(shared_data, sites, tmp_path, site, files, opti
     assert table.basal_area[0] == pytest.approx(stand.basal_area, rel=0.01)
     run = load_model(tmp_path / "forest.model").project(stand, 100, Scenario([Harvest(0, 80, 0.5)]))
     assert table.basal_area.iloc[-1] == pytest.approx(run.summary().basal_area[100])
+
+
+def test_a_plot_numbered_zero_is_not_all_plots(folder):
+    table = pd.read_csv("census.csv")
+    table.assign(plot=pd.factorize(table["plot"])[0]).to_csv("census.csv", index=False)
+    (folder / "run.toml").write_text("[model]\nn_groups = 1\n[projection]\nstand = 0\nyears = 1")
+    result = command("run", "census.csv", "--plot-area", 1, "--config", "run.toml", "--out", "out")
+    assert "census.csv: 1 ha from 1990" in result.stdout
+
+
+@pytest.mark.parametrize("key", ["covariates", "groups"])
+def test_results_never_overwrite_a_table_that_the_run_file_reads(folder, key):
+    (folder / "species.csv").write_text("species,group\nsp002,a\n")
+    (folder / "run.toml").write_text(f"[model]\n{key} = 'species.csv'")
+    result = command(
+        "run", "census.csv", "--plot-area", 1, "--config", "run.toml", "--out", ".", "--force"
+    )
+    assert "would overwrite the input species.csv" in result.stderr
+    assert (folder / "species.csv").read_text() == "species,group\nsp002,a\n"
