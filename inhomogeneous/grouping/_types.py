@@ -51,6 +51,7 @@ class Grouping:
 
     ``coef`` is (K, 1 + p), intercept first. ``membership`` has a row of K probabilities for each
     species. ``scale`` is the standard deviation of a year's increment, and 1 for other processes.
+    ``link`` is that of growth: "identity" or "log".
     """
 
     coef: np.ndarray
@@ -59,6 +60,7 @@ class Grouping:
     membership: pd.DataFrame
     selection: pd.DataFrame
     dispersion: float = 1.0
+    link: str = "identity"
 
     @property
     def labels(self) -> pd.Series:
