@@ -11,9 +11,12 @@ from inhomogeneous import SimulatedForest
 from inhomogeneous.cli import app
 
 ROOT = Path(__file__).parents[1]
+PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md"))]
 LAYERS = {
     "mixglm": "_families _data _solvers _em _search _dispersion _tuning _fitting _estimators",
-    "inhomogeneous": "census usher grouping model projection _projecting _forest_model report cli",
+    "inhomogeneous": (
+        "census usher grouping model projection _projecting _forest_model methods report cli"
+    ),
 }
 
 
@@ -32,16 +35,7 @@ def files(tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::inhomogeneous.ForestWarning")
-@pytest.mark.parametrize(
-    "page",
-    [
-        "README.md",
-        "docs/census.md",
-        "docs/estimators.md",
-        "docs/forest-model.md",
-        "docs/scenarios.md",
-    ],
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
 def test_python_examples(files, page):
     names = {}
     exec("\n".join(blocks(page, "python")), names)

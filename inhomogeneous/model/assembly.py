@@ -7,61 +7,24 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from inhomogeneous._labels import listing, species_key
 from inhomogeneous.census import Stand
 from inhomogeneous.grouping import PROCESSES
 from inhomogeneous.model.forest import SIZE_LIMIT, Forest
 from inhomogeneous.model.formula import STAND_VARIABLES, variables_of
+from inhomogeneous.model.populations import UNCLASSIFIED as UNCLASSIFIED
+from inhomogeneous.model.populations import Populations, check_stand, sort_species
 from inhomogeneous.model.rates import Predictor, Rates, annual_rates
 from inhomogeneous.usher import DiameterClasses
 
-UNCLASSIFIED = "unclassified"
 _MAX_CLASSES = 5000
 
 
 @dataclass(frozen=True)
-class Assembly:
-    """Populations of species that share a combination of groups, traits and treatment.
+class Assembly(Populations):
+    """The populations of a `Forest`. Each has a combination of groups, and its three numbers."""
 
-    ``population`` gives each classified species its number. ``populations`` has a row for each: its
-    combination (``group``), three groups, rho, abundance, and one of its species.
-    """
-
-    forest: Forest
     classes: DiameterClasses
-    population: pd.Series
-    populations: pd.DataFrame
-    rates: Rates
-
-    def species_shares(self, of: str) -> pd.Series:
-        """Return each species' part of its population's abundance, or of its rho."""
-        return self.forest.species[of] / self.populations[of].to_numpy()[self.population]
-
-    def stand(
-        self, state: np.ndarray, like: Stand, year: int | None, correction: np.ndarray
-    ) -> Stand:
-        """Return stems/ha by population and class as a stand on the plots of another.
-
-        Unclassified trees become one row, of the number and size that give the correction factors.
-        """
-        stems = (
-            state[self.population]
-            * self.species_shares("abundance").to_numpy()[:, None]
-            * like.area
-        )
-        row, size = np.nonzero(stems)
-        trees = pd.DataFrame(
-            {
-                "species": self.population.index[row],
-                "dbh": self.classes.middles[size],
-                "stems": stems[row, size],
-            }
-        )
-        squares, count = (correction - 1) * [trees["stems"] @ trees["dbh"] ** 2, stems.sum()]
-        if squares > 0 and count > 0:
-            dbh = max(np.sqrt(squares / count), self.classes.lowest)
-            trees.loc[len(trees)] = [UNCLASSIFIED, dbh, count]
-        return Stand(trees, like.area, year, like.plots)
+    forest: Forest
 
     def site(self, values: Mapping[str, float]) -> np.ndarray:
         """Return the site value of every term, as the engine wants them."""
@@ -70,41 +33,12 @@ class Assembly:
             [rate.design(values, 1, 0, self.forest.safeguards)[0] for rate in rates]
         )
 
-    @property
-    def seen(self) -> np.ndarray:
-        """Whether each class is within the sizes observed in each population's growth group."""
-        largest = self.forest.rates["growth"].largest[self.populations["growth"], None]
-        return self.classes.lower <= largest
-
     def annual_rates(
         self, site: np.ndarray, basal_area: float, density: float
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return growth (cm/yr), the hazard of death (/yr) and recruits (/ha/yr), by population."""
         growth, hazard, recruits = annual_rates(self.rates, site, float(basal_area), float(density))
         return growth[self.rates.growth_row], hazard[self.rates.mortality_row], recruits
-
-    def state(self, stand: Stand) -> tuple[np.ndarray, np.ndarray]:
-        """Return the classified stems/ha by population and class, and the correction factors.
-
-        These are the stand's basal area and density over those of its classified trees.
-        """
-        code, names = pd.factorize(stand.trees["species"], use_na_sentinel=False)
-        known = self.population.rename(species_key)
-        population = (
-            known[~known.index.duplicated()].reindex(map(species_key, names)).to_numpy()[code]
-        )
-        dbh, stems = stand.trees["dbh"].to_numpy(float), stand.stems / stand.area
-        classified = ~np.isnan(population.astype(float))
-        if stems.any() and not stems[classified].any():
-            raise ValueError(f"The model knows none of the stand's species: {listing(names, 5)}.")
-        state = np.zeros((len(self.populations), self.classes.count))
-        cells = (population[classified].astype(int), self.classes.index(dbh[classified]))
-        np.add.at(state, cells, stems[classified])
-        if not stems.any():
-            return state, np.ones(2)
-        return state, np.array(
-            [each.sum() / each[classified].sum() for each in (stems * dbh**2, stems)]
-        )
 
 
 def assemble(
@@ -117,9 +51,7 @@ def assemble(
     species = forest.species.join(forest.traits.add_prefix("trait "))
     species["apart"] = 0 if apart is None else apart
     keys = ["growth", "recruitment", "mortality", "apart", *species.filter(like="trait ")]
-    population = species.groupby(keys, dropna=False).ngroup()
-    populations = species.reset_index().groupby(population.to_numpy()).first()
-    populations[["rho", "abundance"]] = species[["rho", "abundance"]].groupby(population).sum()
+    population, populations = sort_species(species, keys)
     classes = diameter_classes(forest, stand)
 
     by_anchor = ["group"] * (forest.anchor is not None)
@@ -144,13 +76,17 @@ def assemble(
         mortality_row,
         _predictor(forest, "recruitment", recruitment_rows, classes.middles[:1]),
         shares * _anchored(forest, "recruits", populations, classes, 1.0)[:, :1],
+        np.zeros((0, classes.count)),
+        0.0,
     )
     return Assembly(
-        forest,
+        forest.species,
         classes,
         population,
         populations[["group", "species", "rho", "abundance", *PROCESSES]],
         rates,
+        classes.lower <= forest.rates["growth"].largest[populations["growth"], None],
+        forest,
     )
 
 
@@ -171,16 +107,9 @@ def diameter_classes(forest: Forest, stand: Stand | None) -> DiameterClasses:
     # Without a size limit the last class stops growth instead, so it must lie well beyond the data.
     reach = SIZE_LIMIT if forest.safeguards.size_limit else 1.5
     largest = reach * forest.rates["growth"].largest.max() + forest.class_width
-    if stand is not None and not isinstance(stand, Stand):
-        raise ValueError(f"Expected a Stand, as from census.stand(), not {type(stand).__name__}.")
-    if stand is not None and len(stand.trees):
-        dbh = stand.trees["dbh"].astype(float)
-        if dbh.min() < 0.75 * forest.min_dbh:  # a census keeps stems that shrink by less
-            raise ValueError(
-                f"Row {dbh.idxmin()!r} of the stand has a dbh of {dbh.min():g} cm, but the model "
-                f"starts at {forest.min_dbh:g} cm. Read its census with min_dbh={forest.min_dbh:g}."
-            )
-        largest = max(largest, dbh.max())
+    if stand is not None:
+        check_stand(stand, forest.min_dbh)
+        largest = stand.trees["dbh"].to_numpy(float).max(initial=largest)
     classes = DiameterClasses.covering(forest.min_dbh, forest.class_width, largest)
     if classes.count > _MAX_CLASSES:
         raise ValueError(
@@ -203,7 +132,8 @@ def _senescence(forest: Forest, rows: pd.DataFrame, classes: DiameterClasses) ->
     rate, group = forest.rates["growth"], rows["growth"].to_numpy()
     usual = pd.DataFrame({name: np.mean(each) for name, each in rate.ranges.items()}, rows.index)
     largest = rate.largest[group]
-    growth = rate.predictor(usual.assign(dbh=largest), group, forest.safeguards).clip(0)
+    growth = rate.predictor(usual.assign(dbh=largest), group, forest.safeguards)
+    growth = np.exp(growth) if rate.grouping.link == "log" else growth.clip(0)
     return _past_limit(forest, rows, classes) * (growth / ((SIZE_LIMIT - 1) * largest))[:, None]
 
 
@@ -252,7 +182,8 @@ def _predictor(forest: Forest, process: str, rows: pd.DataFrame, dbh: np.ndarray
             powers[t, v] += factor.power
             logs[t, v] += factor.power == 0
     limits = np.array([rate.limits(name, 0, safeguards) for name in STAND_VARIABLES], dtype=float)
-    return Predictor(parts, powers, logs, limits)
+    is_log = process == "recruitment" or (process == "growth" and rate.grouping.link == "log")
+    return Predictor(parts, powers, logs, limits, np.full(len(rows), is_log))
 
 
 def _anchored(

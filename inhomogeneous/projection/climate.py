@@ -1,7 +1,7 @@
 """The site variables of each year of a projection."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
@@ -18,13 +18,7 @@ def yearly_values(
     forest: Forest, stand: Stand, climate: Climate, years: float, rng: np.random.Generator
 ) -> Iterator[dict[str, float]]:
     """Yield the site variables of year 0, 1, ..., one year at a time to keep memory flat."""
-    columns = [] if climate.series is None else [c for c in climate.series if c != "year"]
-    for name in [*columns, *climate.trend]:
-        if name not in forest.site_means:
-            hint = suggestion(name, forest.site_means) if forest.site_means else "It has none."
-            raise ValueError(f"The model has no covariate {name!r} for the climate to set. {hint}")
-    if climate.resample and not forest.site_means:
-        raise ValueError("The model has no covariates, so there are no years to resample.")
+    check_climate(climate, forest.site_means)
     n_years = max(math.ceil(years - 1e-9), 1)
     series = {} if climate.series is None else _series(climate.series, stand.year, n_years)
 
@@ -35,6 +29,17 @@ def yearly_values(
         source = forest.years[rng.integers(len(forest.years))] if climate.resample else calendar
         values = listed.get(source, usual) | {name: each[year] for name, each in series.items()}
         yield values | {name: values[name] + slope * year for name, slope in climate.trend.items()}
+
+
+def check_climate(climate: Climate, covariates: Collection[str]) -> None:
+    """Refuse a climate that sets what the model lacks."""
+    columns = [] if climate.series is None else [c for c in climate.series if c != "year"]
+    for name in [*columns, *climate.trend]:
+        if name not in covariates:
+            hint = suggestion(name, covariates) if covariates else "It has none."
+            raise ValueError(f"The model has no covariate {name!r} for the climate to set. {hint}")
+    if climate.resample and not covariates:
+        raise ValueError("The model has no covariates, so there are no years to resample.")
 
 
 def _listed_years(forest: Forest) -> set[int | None]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from inhomogeneous.model.fast_math import compiled, decay
-from inhomogeneous.model.rates import Rates, annual_rates
+from inhomogeneous.model.rates import Rates, annual_rates, period_rates
 
 OCCUPIED = 1e-6  # stems/ha; in a class with fewer, growth too fast for the step is merely capped
 _VANISHED = 1e-200  # stems/ha; smaller numbers would slow the processor and mean nothing
@@ -38,14 +38,26 @@ def fastest_growth(
 
 @compiled
 def _transitions(
-    rates: Rates, site: np.ndarray, stand: tuple[float, float], step: float, width: float
+    state: np.ndarray,
+    rates: Rates,
+    site: np.ndarray,
+    stand: tuple[float, float],
+    step: float,
+    width: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the chances of moving up and of surviving, and the recruits."""
-    upgrowth, survival, recruits = annual_rates(rates, site, stand[0], stand[1])
-    growth = upgrowth.reshape(-1)
-    for i in range(len(growth)):
-        growth[i] = min(growth[i] * (step / width), 1.0)
-    decay(survival.reshape(-1), step)
+    if rates.period:
+        share = min(step / rates.period, 1.0)
+        upgrowth, survival, recruits = period_rates(rates, site, stand[0], stand[1], share)
+    else:
+        upgrowth, survival, recruits = annual_rates(rates, site, stand[0], stand[1])
+        growth = upgrowth.reshape(-1)
+        for i in range(len(growth)):
+            growth[i] = min(growth[i] * (step / width), 1.0)
+        decay(survival.reshape(-1), step)
+    for population in range(len(rates.fecundity)):
+        for i in range(state.shape[1]):
+            recruits[population] += rates.fecundity[population, i] * state[population, i]
     return upgrowth, survival, recruits
 
 
@@ -64,7 +76,7 @@ def advance(
     moving = np.empty(state.shape[1] + 1)
     for _ in range(n_steps):
         stand = totals(state, basal_areas, correction)
-        upgrowth, survival, recruits = _transitions(rates, site, stand, step, width)
+        upgrowth, survival, recruits = _transitions(state, rates, site, stand, step, width)
         for population in range(len(state)):
             stems = state[population]
             up = upgrowth[rates.growth_row[population]]
@@ -93,7 +105,7 @@ def advance_at_random(
     """As `advance`, but each tree on ``area`` ha lives, grows or recruits by chance."""
     for _ in range(n_steps):
         stand = totals(state, basal_areas, correction)
-        upgrowth, survival, recruits = _transitions(rates, site, stand, step, width)
+        upgrowth, survival, recruits = _transitions(state, rates, site, stand, step, width)
         for population in range(len(state)):
             up = upgrowth[rates.growth_row[population]]
             lives = survival[rates.mortality_row[population]]

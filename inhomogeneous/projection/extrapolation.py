@@ -5,8 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from inhomogeneous.model.assembly import Assembly
-from inhomogeneous.model.forest import Forest
+from inhomogeneous.model.populations import Populations
 
 COLUMNS = ["variable", "side", "limit", "extreme", "first_year", "years_outside"]
 OVERSIZE = "oversize_share"
@@ -18,14 +17,9 @@ _OPENED = 0.4  # a plot with less than this share of the densest one's basal are
 class Excursions:
     """Watches a run year by year, and keeps only what lies outside the data."""
 
-    def __init__(self, assembly: Assembly) -> None:
-        forest, classes = assembly.forest, assembly.classes
-        self._ranges = {OVERSIZE: (0.0, _OVERSIZE_LIMIT)}
-        for rate in forest.rates.values():
-            for name, (low, high) in rate.ranges.items():
-                least, greatest = self._ranges.get(name, (low, high))
-                self._ranges[name] = min(low, least), max(high, greatest)
-        self._oversize = ~assembly.seen * classes.basal_areas
+    def __init__(self, assembly: Populations, ranges: Mapping[str, tuple[float, float]]) -> None:
+        self._ranges = {OVERSIZE: (0.0, _OVERSIZE_LIMIT), **ranges}
+        self._oversize = ~assembly.seen * assembly.classes.basal_areas
         self._found: dict[tuple[str, str], list[float]] = {}
 
     def note(
@@ -38,7 +32,7 @@ class Excursions:
     ) -> None:
         oversize = np.einsum("ij,ij", state, self._oversize) / max(basal_area, 1e-300)
         for name, value in [("basal_area", basal_area), *others.items(), (OVERSIZE, oversize)]:
-            low, high = self._ranges[name]
+            low, high = self._ranges.get(name, (value, value))
             if not low <= value <= high:
                 side, limit, pick = ("below", low, min) if value < low else ("above", high, max)
                 found = self._found.setdefault((name, side), [limit, value, year, 0.0])
@@ -66,10 +60,10 @@ class Excursions:
         return messages
 
 
-def opening_warnings(forest: Forest) -> list[str]:
+def opening_warnings(ranges: Mapping[str, tuple[float, float]], has_logging: bool) -> list[str]:
     """Return a message if the data cannot tell how the forest responds to logging."""
-    low, high = forest.rates["growth"].ranges["basal_area"]
-    if forest.has_logging or low < _OPENED * high:
+    low, high = ranges.get("basal_area", (0, np.inf))
+    if has_logging or low < _OPENED * high:
         return []
     return [
         f"The census has no logged plot (basal area {low:.1f} to {high:.1f} m²/ha), so it cannot "

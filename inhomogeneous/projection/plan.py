@@ -1,4 +1,4 @@
-"""A scenario worked out for one forest and stand: who is followed, and what each felling takes."""
+"""A scenario worked out for one model and stand: who is followed, and what each felling takes."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -8,9 +8,9 @@ import pandas as pd
 
 from inhomogeneous._labels import as_list, listing, species_key, suggestion
 from inhomogeneous.census import Stand
-from inhomogeneous.model.assembly import Assembly, assemble, diameter_classes
-from inhomogeneous.model.forest import Forest
+from inhomogeneous.model.populations import Populations
 from inhomogeneous.projection.allometry import Allometry, BySpecies
+from inhomogeneous.projection.dynamics import Dynamics
 from inhomogeneous.projection.scenario import Harvest, Scenario
 
 OTHERS = "other species"
@@ -40,7 +40,7 @@ class Plan:
     ``measures`` maps basal_area, density and any of volume and biomass to (populations, classes).
     """
 
-    assembly: Assembly
+    assembly: Populations
     names: pd.DataFrame
     measures: dict[str, np.ndarray]
     fellings: list[Felling]
@@ -48,28 +48,28 @@ class Plan:
 
 
 def make_plan(
-    forest: Forest, stand: Stand, scenario: Scenario, follow: Iterable[str] | str
+    model: Dynamics, stand: Stand, scenario: Scenario, follow: Iterable[str] | str
 ) -> Plan:
     """Species that the scenario names or that are followed get populations of their own."""
     if not isinstance(scenario, Scenario):
         raise ValueError(f"scenario must be a Scenario, not {type(scenario).__name__}.")
     if stand is None:
         raise ValueError("A projection needs a Stand, as from census.stand().")
-    lookup = _Lookup(forest, scenario.categories)
+    lookup = _Lookup(model, scenario.categories)
     rules = [lookup.rule(harvest) for harvest in scenario.harvests]
     if follow != "all":
         lookup.expand(as_list(follow))
-    species = forest.species.index
+    species = model.species
     is_followed = species.isin(species if follow == "all" else lookup.named)
 
     allometries = {n: f for n in ("volume", "biomass") if (f := getattr(scenario, n)) is not None}
-    dbh = diameter_classes(forest, stand).middles
+    dbh = model.diameters(stand)
     sizes = {name: _tabulate(name, each, dbh, species) for name, each in allometries.items()}
     kind = np.unique(
         np.hstack([*sizes.values(), np.zeros((len(species), 1))]), axis=0, return_inverse=True
     )[1]
     apart = np.where(is_followed, -1 - np.arange(len(species)), kind.ravel())
-    assembly = assemble(forest, stand, pd.Series(apart, species))
+    assembly = model.assemble(stand, pd.Series(apart, species))
 
     classes, first = assembly.classes, species.get_indexer(assembly.populations["species"])
     ones = np.ones((len(first), classes.count))
@@ -109,11 +109,11 @@ def _tabulate(name: str, allometry: Allometry, dbh: np.ndarray, species: pd.Inde
 class _Lookup:
     """Turns names of species and categories into the model's species, and remembers them."""
 
-    def __init__(self, forest: Forest, categories: Mapping[str, Iterable[str]]) -> None:
-        self._species = forest.species.index
-        self._known = {species_key(name): name for name in forest.abundance.index}
+    def __init__(self, model: Dynamics, categories: Mapping[str, Iterable[str]]) -> None:
+        self._species = model.species
+        self._known = {species_key(name): name for name in model.known}
         self._categories = {species_key(name): as_list(each) for name, each in categories.items()}
-        self._spellings = [*forest.abundance.index, *categories]
+        self._spellings = [*model.known, *categories]
         self.named: set[str] = set()
         self.absent: set[str] = set()
         if clash := [name for name in categories if species_key(name) in self._known]:

@@ -5,7 +5,7 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from inhomogeneous.model.assembly import UNCLASSIFIED
+from inhomogeneous.model.populations import UNCLASSIFIED
 from inhomogeneous.projection.felling import Removal, tally
 from inhomogeneous.projection.plan import OTHERS, Plan
 

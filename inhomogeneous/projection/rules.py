@@ -12,8 +12,8 @@ from joblib import Parallel, delayed
 from inhomogeneous._checks import check_count, check_number
 from inhomogeneous._labels import as_list
 from inhomogeneous.census import Stand
-from inhomogeneous.model.assembly import UNCLASSIFIED
 from inhomogeneous.model.forest import Forest
+from inhomogeneous.model.populations import UNCLASSIFIED
 from inhomogeneous.projection.plan import OTHERS
 from inhomogeneous.projection.recovery import ALL_SPECIES
 from inhomogeneous.projection.runner import project

@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections.abc import Iterable, Iterator
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -12,9 +12,10 @@ from inhomogeneous._labels import listing
 from inhomogeneous.census import Stand
 from inhomogeneous.model.assembly import check_step
 from inhomogeneous.model.forest import Forest
-from inhomogeneous.projection.climate import yearly_values
+from inhomogeneous.model.matrix_model import MatrixModel
+from inhomogeneous.projection.dynamics import Dynamics, dynamics_of
 from inhomogeneous.projection.engine import advance, advance_at_random, fastest_growth, totals
-from inhomogeneous.projection.extrapolation import Excursions, opening_warnings
+from inhomogeneous.projection.extrapolation import Excursions
 from inhomogeneous.projection.felling import Removal, fell
 from inhomogeneous.projection.plan import Plan, make_plan
 from inhomogeneous.projection.scenario import Scenario
@@ -22,12 +23,11 @@ from inhomogeneous.projection.trajectory import Trajectory
 
 _MAX_RECORDED = 2**28  # numbers, which is 2 GiB
 _NOTABLE_CORRECTION = 1.1
-_RECORD = math.inf  # sorts after the fellings of its year
-_NEW_YEAR = -1
+_NEW_YEAR, _PAUSE = -1, -2  # events besides the fellings, which count from 0
 
 
 def project(
-    forest: Forest,
+    model: Forest | MatrixModel,
     stand: Stand,
     years: float,
     scenario: Scenario | None = None,
@@ -37,14 +37,19 @@ def project(
     stochastic: bool = False,
     seed: object = 0,
 ) -> Trajectory:
-    """Return the stand's course; the arguments are those of `ForestModel.project`."""
+    """Return the stand's course; the arguments are those of `ForestModel.project`.
+
+    A model with a step of its own takes whole steps, counted from the start or the last felling.
+    Years in between lie on the straight line from one step to the next.
+    """
     check_number("years", years)
     check_number("record_every", record_every, above=True)
     scenario = Scenario() if scenario is None else scenario
-    plan = make_plan(forest, stand, scenario, follow)
+    dynamics = dynamics_of(model)
+    plan = make_plan(dynamics, stand, scenario, follow)
     assembly, basal_areas = plan.assembly, plan.assembly.classes.basal_areas
     state, correction = assembly.state(stand)
-    notes = [*plan.notes, *_starting_notes(forest, plan, years, correction)]
+    notes = [*plan.notes, *_starting_notes(dynamics, plan, years, correction)]
     n_records = math.ceil(years / record_every - 1e-9) + 1
     if n_records * state.size > _MAX_RECORDED:
         raise ValueError(
@@ -59,31 +64,39 @@ def project(
             np.floor(state * stand.area + fate.uniform(1e-6, 1 - 1e-6, state.shape)) / stand.area
         )
     move, chance = (advance_at_random, (stand.area, fate)) if stochastic else (advance, ())
-    climate = yearly_values(forest, stand, scenario.climate, years, weather)
+    climate = dynamics.site_values(stand, scenario.climate, years, weather)
     values = next(climate)
-    site, excursions = assembly.site(values), Excursions(assembly)
+    site, excursions = assembly.site(values), Excursions(assembly, dynamics.ranges)
     removals: list[Removal] = []
+    rates, width = assembly.rates, assembly.classes.width
+    due = [*(round(float(time), 9) for time in times), math.inf]
     now, recorded, fastest = 0.0, 0, 0.0
-    for time, events in _timeline(plan, years, times):
+    for time, events in _timeline(plan, years, due[:-1]):
         if time > now:
             basal_area, density = totals(state, basal_areas, correction)
             excursions.note(now, time - now, state, basal_area, {"density": density} | values)
-            n_steps = math.ceil((time - now) / forest.step - 1e-6) or 1
-            timing = (forest.class_width, (time - now) / n_steps, n_steps)
-            speed = fastest_growth(state, assembly.rates, site, (basal_area, density))
-            move(state, assembly.rates, site, basal_areas, correction, *timing, *chance)
-            now, fastest = time, max(fastest, speed)
-        for event in events:
-            if event == _RECORD:
-                states[recorded], corrections[recorded] = state, correction
+            n_steps = math.ceil((time - now) / dynamics.step - 1e-6) or 1
+            timing = (width, (time - now) / n_steps, n_steps)
+            if not rates.period:
+                fastest = max(fastest, fastest_growth(state, rates, site, (basal_area, density)))
+            before = state.copy() if due[recorded] < time else state
+            move(state, rates, site, basal_areas, correction, *timing, *chance)
+            while due[recorded] < time:
+                states[recorded] = before + (state - before) * (due[recorded] - now) / (time - now)
+                corrections[recorded] = correction
                 recorded += 1
-            elif event != _NEW_YEAR:
+            now = time
+        for event in events:
+            if event >= 0:
                 draws = (fate, stand.area) if stochastic else None
-                removals.append(fell(plan, int(event), time, state, correction, draws))
-            elif (coming := next(climate)) != values:
+                removals.append(fell(plan, event, time, state, correction, draws))
+            elif event == _NEW_YEAR and (coming := next(climate)) != values:
                 values, site = coming, assembly.site(coming)
+        while due[recorded] == time:
+            states[recorded], corrections[recorded] = state, correction
+            recorded += 1
 
-    check_step(forest.step, fastest, forest.class_width)
+    check_step(dynamics.step, fastest, width)
     if idle := [f"{each.year:g}" for each in removals if not each.exploitable.any()]:
         notes.append(f"No tree is large enough to fell in year {listing(idle)}.")
     notes += excursions.warnings()
@@ -92,28 +105,34 @@ def project(
     )
 
 
-def _timeline(plan: Plan, years: float, records: np.ndarray) -> Iterator[tuple[float, list[float]]]:
-    """Yield each time at which something happens, with its new year, fellings and record."""
-    streams: list[Iterable[tuple[float, float]]] = [
-        ((float(year), _NEW_YEAR) for year in range(1, math.ceil(years - 1e-9))),
-        ((round(float(time), 9), _RECORD) for time in records),
+def _timeline(plan: Plan, years: float, records: list[float]) -> Iterator[tuple[float, list[int]]]:
+    """Yield each time at which the engine stops, with its new year and fellings."""
+    streams: list[Iterable[tuple[float, int]]] = [
+        [(round(float(time), 9), number) for time in felling.years(years)]
+        for number, felling in enumerate(plan.fellings)
     ]
-    for number, felling in enumerate(plan.fellings):
-        streams.append([(round(float(time), 9), number) for time in felling.years(years)])
+    if period := plan.assembly.rates.period:
+        ends = sorted({0.0, records[-1], *(time for each in streams for time, _ in each)})
+        steps = (np.arange(start, end - 1e-9, period) for start, end in pairwise(ends))
+        streams.append((round(float(time), 9), _PAUSE) for each in steps for time in each)
+        streams.append([(records[-1], _PAUSE)])
+    else:
+        streams.append((float(year), _NEW_YEAR) for year in range(1, math.ceil(years - 1e-9)))
+        streams.append((time, _PAUSE) for time in records)
     for time, events in groupby(heapq.merge(*streams), key=lambda event: event[0]):
         yield time, [event for _, event in events]
 
 
 def _starting_notes(
-    forest: Forest, plan: Plan, years: float, correction: np.ndarray
+    model: Dynamics, plan: Plan, years: float, correction: np.ndarray
 ) -> Iterator[str]:
     if correction.max() > _NOTABLE_CORRECTION:
         yield (
             f"Species that the model has not classified make up {1 - 1 / correction[0]:.0%} of "
-            f"the basal area and {1 - 1 / correction[1]:.0%} of the stems. Try classify()."
+            f"the basal area and {1 - 1 / correction[1]:.0%} of the stems.{model.advice}"
         )
     for felling in plan.fellings:
         if not felling.years(years):
             yield f"The felling of year {felling.harvest.year:g} falls after the end of the run."
     if any(felling.years(years) for felling in plan.fellings):
-        yield from opening_warnings(forest)
+        yield from model.felling_notes

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from inhomogeneous._checks import check_number
 from inhomogeneous._labels import listing
 from inhomogeneous.census import Stand
-from inhomogeneous.model.assembly import UNCLASSIFIED
+from inhomogeneous.model.populations import UNCLASSIFIED
 from inhomogeneous.projection.felling import Removal, tally
 from inhomogeneous.projection.plan import Plan
 from inhomogeneous.projection.recovery import basal_area_recovery, stock_recovery
@@ -16,7 +15,7 @@ from inhomogeneous.projection.recovery import basal_area_recovery, stock_recover
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trajectory:
-    """A stand through time. Made by `ForestModel.project`.
+    """A stand through time. Made by a model's ``project``.
 
     Years count from the start, and the row of a year with a felling shows the stand after it.
     Density is in stems/ha, basal area in m²/ha, volume in m³/ha and biomass in Mg/ha; the last
@@ -99,19 +98,13 @@ class Trajectory:
         if by not in (None, "group", "species"):
             raise ValueError(f"by must be 'group', 'species' or None, not {by!r}.")
         classes = self._plan.assembly.classes
-        width = classes.width if width is None else width
-        check_number("width", width, classes.width)
-        pooled = ((classes.middles - classes.lowest) // width).astype(int)
-        starts = np.flatnonzero(np.diff(pooled, prepend=-1))
+        lower = classes.lower if width is None else classes.lowest + width * classes.pooled(width)
+        starts = np.flatnonzero(np.diff(lower, prepend=-1))
         code, names = pd.factorize(self._plan.names[by or "group"], sort=True)
         members = np.eye(len(names))[code].T if by else np.ones((1, len(code)))
         stems = members @ self._states
         factors = np.ones_like(self._corrections) if by else self._corrections
-        keys = (
-            {"year": self._times}
-            | ({by: names} if by else {})
-            | {"dbh": classes.lowest + width * pooled[starts]}
-        )
+        keys = {"year": self._times} | ({by: names} if by else {}) | {"dbh": lower[starts]}
         table = pd.MultiIndex.from_product(keys.values(), names=list(keys)).to_frame(index=False)
         for name, values, factor in [
             ("density", stems, 1),

@@ -1,6 +1,6 @@
 """Usher matrices: their diameter classes, their construction and their analysis."""
 
-from inhomogeneous.usher._classes import DiameterClasses
+from inhomogeneous.usher._classes import BreakClasses, DiameterClasses
 from inhomogeneous.usher._matrices import (
     elasticities,
     growth_rate,
@@ -10,6 +10,7 @@ from inhomogeneous.usher._matrices import (
 )
 
 __all__ = [
+    "BreakClasses",
     "DiameterClasses",
     "elasticities",
     "growth_rate",
