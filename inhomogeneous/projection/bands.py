@@ -1,6 +1,6 @@
 """Uncertainty: refits on a resampled census, and the spread of many projections."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +13,7 @@ from inhomogeneous.census import Stand
 from inhomogeneous.model.anchoring import anchor
 from inhomogeneous.model.fitting import fit_forest
 from inhomogeneous.model.forest import Forest
+from inhomogeneous.model.matrix_model import MatrixModel
 from inhomogeneous.model.settings import Settings
 from inhomogeneous.model.tables import Tables
 from inhomogeneous.projection.runner import project
@@ -23,7 +24,7 @@ _MIN_PLOTS = 5
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bands:
-    """Central intervals over many projections. Made by `ForestModel.project_bands`.
+    """Central intervals over many projections. Made by a model's ``project_bands``.
 
     Attributes
     ----------
@@ -39,6 +40,7 @@ class Bands:
     warnings: list[str]
     _summaries: pd.DataFrame
     _stocks: pd.DataFrame
+    _ends: pd.DataFrame | None = None
 
     def summary(self) -> pd.DataFrame:
         """Return year, indicator (a column of `Trajectory.summary`), lower, median and upper."""
@@ -50,6 +52,15 @@ class Bands:
     def stock_recovery(self) -> pd.DataFrame:
         """Return cycle, year, species, and the lower, median and upper recovery of their stems."""
         return self._quantiles(self._stocks, ["cycle", "year", "species"], "recovery")
+
+    def by_class(self) -> pd.DataFrame:
+        """Return group, dbh (cm), and the lower, median and upper stems/ha in the last year.
+
+        Only the bands of a model with a few wide classes keep them.
+        """
+        if self._ends is None:
+            raise ValueError("These bands keep no classes; those of BayesianUsherMixture do.")
+        return self._quantiles(self._ends, ["group", "dbh"], "density")
 
     def _quantiles(self, table: pd.DataFrame, keys: list[str], column: str) -> pd.DataFrame:
         runs = table.astype({column: float}).groupby(keys, sort=False)[column]
@@ -98,7 +109,7 @@ def _replicate(
 
 
 def spread(
-    forests: list[Forest],
+    forests: Sequence[Forest | MatrixModel],
     stand: Stand,
     years: float,
     scenario: Scenario | None,
@@ -117,10 +128,14 @@ def spread(
         delayed(_run)(forests[i % len(forests)], stand, years, scenario, seed=[seed, i], **options)
         for i in range(n_runs)
     )
-    summaries, stocks = zip(*Parallel(n_jobs)(jobs), strict=True)
-    return Bands(level, n_runs, warnings, pd.concat(summaries), pd.concat(stocks))
+    tables = zip(*Parallel(n_jobs)(jobs), strict=True)
+    return Bands(level, n_runs, warnings, *map(pd.concat, tables))
 
 
-def _run(*args: Any, **options: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
-    run = project(*args, **options)
-    return run.summary(), run.stock_recovery()
+def _run(model: Forest | MatrixModel, *args: Any, **options: Any) -> list[pd.DataFrame]:
+    run = project(model, *args, **options)
+    tables = [run.summary(), run.stock_recovery()]
+    if isinstance(model, MatrixModel):
+        classes = run.by_class(by="group")
+        tables.append(classes[classes["year"] == classes["year"].max()])
+    return tables
