@@ -1,0 +1,1 @@
+"""Groups that minimise the disaggregation error (Picard et al. 2010)."""
