@@ -1,0 +1,140 @@
+"""Figures of the methods that work on counts of transitions."""
+
+from collections.abc import Mapping
+from itertools import cycle
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from scipy.cluster.hierarchy import leaves_list, linkage
+
+from inhomogeneous.grouping.usher_mixture.attributes import observed_attributes
+from inhomogeneous.methods._aggregation import AggregationGroups, Groups
+from inhomogeneous.methods._bayesian_usher import BayesianUsherMixture
+from inhomogeneous.methods._counted import CountedMethod
+from inhomogeneous.report._figures import _COLOURS, _axes, _legend
+
+_MARKERS = ("o", "s", "^", "D", "v", "P")  # six, against seven colours: 42 distinct pairs
+_MOST_NAMES = 40
+
+
+def plot_error_curve(
+    method: AggregationGroups,
+    groupings: Mapping[str, Groups] | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the disaggregation error against the number of groups (Picard et al. 2010, figure 5).
+
+    Parameters
+    ----------
+    method : AggregationGroups
+    groupings : mapping of name to grouping, optional
+        Other groupings to mark, as in `AggregationGroups.errors`.
+    ax : matplotlib Axes, optional
+    """
+    given = method.errors(groupings or {})
+    ax, curve = _axes(ax), method.curve_
+    x = curve["n_groups"]
+    ax.fill_between(x, curve["random_lower"], curve["random_upper"], color="0.9", linewidth=0)
+    styles = {
+        "error": ("Best grouping", "-o", "black"),
+        "squared_bias": ("its squared bias", ":^", _COLOURS[0]),
+        "variance": ("its variance", ":s", _COLOURS[2]),
+        "ward": ("Ward's grouping", "--x", _COLOURS[1]),
+        "random": ("Random groupings, 95%", "-.", "0.45"),
+    }
+    handles: list[Any] = []
+    for column, (_, line, colour) in styles.items():
+        handles += ax.plot(x, curve[column], line, color=colour, markersize=3, linewidth=1)
+    for row, colour, marker in zip(given.itertuples(), cycle(_COLOURS[3:6]), cycle("*PXD")):
+        handles += ax.plot(row.n_groups, row.error, marker, color=colour, markersize=11)
+    handles.append(ax.axvline(method.n_groups_, color="0.6", linewidth=0.8, zorder=0))
+    what = {"rates": "the vital rates", "lambda": "lambda"}.get(
+        str(method.prediction), "the prediction"
+    )
+    unit = (
+        f"squared, a step of {method.counts_.step:g} yr" if method.weights is None else "weighted"
+    )
+    ax.set(xlabel="Number of groups", ylabel=f"Error of {what} ({unit})")
+    ax.set_ylim(bottom=0)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    names = [name for name, _, _ in styles.values()]
+    _legend(ax, handles, [*names, *map(str, given.index), "Number chosen"])
+    return ax
+
+
+def plot_n_groups(method: BayesianUsherMixture, *, ax: Axes | None = None) -> Axes:
+    """Plot the posterior of the number of groups.
+
+    Parameters
+    ----------
+    method : BayesianUsherMixture
+    ax : matplotlib Axes, optional
+    """
+    method._check_fitted()
+    ax, posterior = _axes(ax), method.n_groups_posterior_
+    ax.bar_label(
+        ax.bar(posterior.index, posterior, color=_COLOURS[0]), fmt="%.2g", fontsize="small"
+    )
+    ax.set(xlabel="Number of groups", ylabel="Posterior probability", ylim=(0, 1.06))
+    ax.set_xticks(range(max(posterior.index.min() - 1, 1), posterior.index.max() + 2))
+    return ax
+
+
+def plot_coclustering(method: BayesianUsherMixture, *, ax: Axes | None = None) -> Axes:
+    """Plot the probability that each two species share a group, with the species in group order.
+
+    Parameters
+    ----------
+    method : BayesianUsherMixture
+    ax : matplotlib Axes, optional
+    """
+    method._check_fitted()
+    ax, together = _axes(ax), method.coclustering_
+    alike = leaves_list(linkage(together, "ward")) if len(together) > 1 else [0]
+    groups = method.groups_["group"][together.index[alike]].sort_values(kind="stable")
+    image = ax.imshow(together.loc[groups.index, groups.index], cmap="Blues", vmin=0, vmax=1)
+    ax.figure.colorbar(image, ax=ax, label="Probability of sharing a group", shrink=0.8)
+    sizes = groups.value_counts().sort_index()
+    edges = sizes.cumsum() - 0.5
+    for edge in edges.iloc[:-1]:
+        ax.axhline(edge, color="0.5", linewidth=0.5)
+        ax.axvline(edge, color="0.5", linewidth=0.5)
+    ax.set_xticks(edges - sizes / 2, sizes.index)
+    ax.set_xlabel("Group")
+    if len(groups) <= _MOST_NAMES:
+        names = [str(name)[:30] for name in groups.index]
+        ax.set_yticks(range(len(names)), names, fontsize="x-small", parse_math=False)
+    else:
+        ax.set_yticks(edges - sizes / 2, sizes.index)
+        ax.set_ylabel(f"{len(groups)} species, by group")
+    return ax
+
+
+def plot_growth_and_size(method: CountedMethod, *, ax: Axes | None = None) -> Axes:
+    """Plot each species' size against its growth, by group (Mortier et al. 2013, figure 5).
+
+    Rare species are left out, and so are those with no tree left standing.
+
+    Parameters
+    ----------
+    method : BayesianUsherMixture, UsherMixtureEM or AggregationGroups
+        Fitted to a census.
+    ax : matplotlib Axes, optional
+    """
+    method._check_fitted()
+    groups, counts = method.groups_.query("not rare")["group"], method.counts_
+    table = observed_attributes(counts, pd.Series(groups.index, groups.index))
+    if (table := table.dropna(subset=["increment", "dbh95"])).empty:
+        raise ValueError("This figure needs measured trees: fit to a census, not to bare counts.")
+    ax, handles, names = _axes(ax), [], []
+    for number, own in table.groupby(groups):
+        colour, marker = _COLOURS[(number - 1) % 7], _MARKERS[(number - 1) % 6]
+        growth = own["increment"] / counts.step
+        handles.append(ax.scatter(growth, own["dbh95"], color=colour, marker=marker))
+        names.append(f"Group {number}")
+    ax.set(xlabel="Mean dbh increment (cm/yr)", ylabel="95% quantile of dbh (cm)")
+    _legend(ax, handles, names, loc="center left", bbox_to_anchor=(1, 0.5))
+    return ax
