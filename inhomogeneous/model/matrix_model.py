@@ -29,8 +29,7 @@ class MatrixModel:
     within what that leaves, and recruits at 0 or above.
 
     ``unplaced`` names the species seen but in no group, and ``ranges`` the least and greatest
-    basal_area or density in the data. With ``hold_within``, rates stop responding to basal area
-    beyond those two values.
+    basal_area or density in the data.
     """
 
     species: pd.DataFrame
@@ -45,7 +44,6 @@ class MatrixModel:
     upgrowth_slope: ArrayLike = 0.0
     mortality_slope: ArrayLike = 0.0
     recruits_slope: ArrayLike = 0.0
-    hold_within: tuple[float, float] = (0.0, np.inf)
     unplaced: tuple[str, ...] = ()
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
     has_logging: bool = False
@@ -102,5 +100,5 @@ class MatrixModel:
     def _predictor(self, level: ArrayLike, slope: ArrayLike, shape: tuple[int, ...]) -> Predictor:
         parts = np.empty((shape[0], 2, shape[1]))
         parts[:, 0], parts[:, 1] = level, slope
-        powers, limits = np.array([[0.0, 0], [1, 0]]), np.array([self.hold_within, (0, np.inf)])
+        powers, limits = np.array([[0.0, 0], [1, 0]]), np.array([[0, np.inf]] * 2)
         return Predictor(parts, powers, np.zeros((2, 2)), limits, np.zeros(shape[0], bool))

@@ -4,21 +4,25 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import root
+from scipy.optimize import brentq, root
 
 from inhomogeneous.census import Stand
 from inhomogeneous.model.assembly import Assembly, assemble, check_step
 from inhomogeneous.model.forest import Forest
+from inhomogeneous.model.matrix_model import MatrixModel
+from inhomogeneous.model.populations import Populations
+from inhomogeneous.model.rates import period_rates
 from inhomogeneous.projection.engine import OCCUPIED, advance, totals
 from inhomogeneous.usher import stationary_stems
 
 _LIMITS = np.array([[0.01, 0.1], [1000.0, 100_000.0]])  # basal area and density of any forest
 _TRIAL_YEARS = 2000
+_DIES_OUT = "There is no equilibrium: recruits do not make up for deaths, and the stand dies out."
 
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium:
-    """The outcome of `ForestModel.equilibrium`.
+    """The outcome of a model's ``equilibrium``.
 
     Attributes
     ----------
@@ -45,7 +49,7 @@ def find_equilibrium(
     forest: Forest, stand: Stand | None, test_stability: bool = True
 ) -> Equilibrium:
     """Solve for the basal area and density whose rates sustain that basal area and density."""
-    like = Stand(pd.DataFrame({"species": [], "dbh": []}), 1.0) if stand is None else stand
+    like = bare_ground() if stand is None else stand
     assembly = assemble(forest, like)
     start, correction = assembly.state(like)
     site = assembly.site(forest.site_values(like.plots, None))
@@ -55,7 +59,44 @@ def find_equilibrium(
     basal_area, density = totals(state, assembly.classes.basal_areas, correction)
     growth, _, _ = assembly.annual_rates(site, basal_area, density)
     check_step(forest.step, growth.max(where=state > OCCUPIED, initial=0), forest.class_width)
-    is_stable = test_stability and _returns(assembly, site, correction, state)
+    is_stable = test_stability and _returns(assembly, site, correction, state, forest.step)
+    return _found(assembly, state, like, correction, is_stable)
+
+
+def matrix_equilibrium(model: MatrixModel) -> Equilibrium:
+    """Solve for the least basal area that sustains itself, in a model without fecundity."""
+    assembly = model.assemble(pd.Series(range(len(model.species)), model.species.index))
+    site, correction = assembly.site({}), np.ones(2)
+
+    def sustained(basal_area: float) -> np.ndarray:
+        up, survival, recruits = period_rates(assembly.rates, site, basal_area, 0.0, 1.0)
+        row = assembly.rates.growth_row
+        return stationary_stems(up[row], 1 - survival[row], recruits * model.step).clip(0, 1e100)
+
+    def gap(basal_area: float) -> float:
+        return float(sustained(basal_area).sum(axis=0) @ model.classes.basal_areas - basal_area)
+
+    grid = np.geomspace(_LIMITS[0, 0], _LIMITS[1, 0], 60)
+    gains = np.array([gap(each) > 0 for each in grid])
+    if not gains.any():
+        return Equilibrium(False, False, _DIES_OUT)
+    for at in np.flatnonzero(gains[:-1] & ~gains[1:]):
+        basal_area = brentq(gap, grid[at], grid[at + 1], xtol=1e-12, maxiter=500)
+        if abs(gap(basal_area)) < 1e-6 * basal_area:  # else it jumps, where trees never die
+            state = sustained(basal_area)
+            is_stable = _returns(assembly, site, correction, state, model.step)
+            return _found(assembly, state, bare_ground(), correction, is_stable)
+    return Equilibrium(False, False, _piles_up(assembly, sustained(grid[gains][-1])))
+
+
+def bare_ground() -> Stand:
+    return Stand(pd.DataFrame({"species": [], "dbh": []}), 1.0)
+
+
+def _found(
+    assembly: Populations, state: np.ndarray, like: Stand, correction: np.ndarray, is_stable: bool
+) -> Equilibrium:
+    basal_area, density = totals(state, assembly.classes.basal_areas, correction)
     kind = (
         "A stable equilibrium" if is_stable else "An equilibrium that the stand does not return to"
     )
@@ -105,12 +146,13 @@ def _sustained(assembly: Assembly, site: np.ndarray, stocking: np.ndarray) -> np
 
 def _why_none(assembly: Assembly, site: np.ndarray, correction: np.ndarray) -> str:
     usual = _usual(assembly.forest)
-    by_population = _sustained(assembly, site, usual).clip(0, 1e100) @ assembly.classes.basal_areas
-    if by_population.sum() * correction[0] < usual[0]:
-        return (
-            "There is no equilibrium: recruits do not make up for deaths, and the stand dies out."
-        )
-    group = assembly.populations["group"][by_population.argmax()]
+    state = _sustained(assembly, site, usual).clip(0, 1e100)
+    is_short = state.sum(axis=0) @ assembly.classes.basal_areas * correction[0] < usual[0]
+    return _DIES_OUT if is_short else _piles_up(assembly, state)
+
+
+def _piles_up(assembly: Populations, state: np.ndarray) -> str:
+    group = assembly.populations["group"][np.argmax(state @ assembly.classes.basal_areas)]
     return (
         f"There is no equilibrium below {_LIMITS[1, 0]:g} m²/ha and {_LIMITS[1, 1]:g} stems/ha: "
         f"trees pile up, above all in {group}, and competition does not stop them."
@@ -118,10 +160,10 @@ def _why_none(assembly: Assembly, site: np.ndarray, correction: np.ndarray) -> s
 
 
 def _returns(
-    assembly: Assembly, site: np.ndarray, correction: np.ndarray, state: np.ndarray
+    assembly: Populations, site: np.ndarray, correction: np.ndarray, state: np.ndarray, step: float
 ) -> bool:
     """Add 1% to the stand, and see whether the gap shrinks once the first waves have passed."""
-    classes, step = assembly.classes, assembly.forest.step
+    classes = assembly.classes
     moved, gaps = 1.01 * state, []
     for _ in range(40):
         n_steps = int(np.ceil(_TRIAL_YEARS / 40 / step))

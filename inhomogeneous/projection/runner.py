@@ -136,3 +136,8 @@ def _starting_notes(
             yield f"The felling of year {felling.harvest.year:g} falls after the end of the run."
     if any(felling.years(years) for felling in plan.fellings):
         yield from model.felling_notes
+    if plan.assembly.rates.period and any(np.any(f.exploitable[:, -1] % 1) for f in plan.fellings):
+        yield (
+            f"A cutting diameter lies in the last class, of {plan.assembly.classes.lower[-1]:g} cm "
+            "and more, whose trees all have one size, so the yield is too low. Add classes."
+        )

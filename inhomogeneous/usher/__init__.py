@@ -6,6 +6,7 @@ from inhomogeneous.usher._matrices import (
     growth_rate,
     stable_distribution,
     stationary_stems,
+    steady_state_mortality,
     usher_matrix,
 )
 
@@ -16,5 +17,6 @@ __all__ = [
     "growth_rate",
     "stable_distribution",
     "stationary_stems",
+    "steady_state_mortality",
     "usher_matrix",
 ]

@@ -120,6 +120,11 @@ class BreakClasses:
         tail = max(self.middles[-1] - self.lower[-1], _ROUNDING)
         return np.concatenate([closed, np.exp(-(limit - self.lower[-1]).clip(0) / tail)], axis=-1)
 
+    def exponential_shares(self, rate: ArrayLike) -> np.ndarray:
+        """Return, along a new last axis, each class's part of an exponential law of rate /cm."""
+        above = np.exp(-np.asarray(rate, dtype=float)[..., None] * (self.lower - self.lowest))
+        return -np.diff(above, append=0)
+
     def pooled(self, width: float) -> np.ndarray:
         """Return the number of the class of ``width`` cm in which each class starts."""
         check_number("width", width, self.width)

@@ -61,6 +61,38 @@ def stationary_stems(upgrowth: ArrayLike, mortality: ArrayLike, recruits: ArrayL
     return np.divide(arriving, leaving, out=np.where(arriving > 0, np.inf, 0.0), where=leaving > 0)
 
 
+def steady_state_mortality(
+    stems: ArrayLike, upgrowth: ArrayLike, recruits: ArrayLike
+) -> np.ndarray:
+    """Return the chances of dying under which a diameter distribution stays as it is.
+
+    Parameters
+    ----------
+    stems : array of shape (..., I)
+        The trees in each class.
+    upgrowth : array of shape (..., I)
+        Probability of surviving *and* moving up in one step, unlike that of `usher_matrix`. That
+        of the last class is ignored.
+    recruits : float or array of shape (...)
+        Trees that enter the first class in one step.
+
+    Returns
+    -------
+    ndarray of shape (..., I)
+        Negative where more trees grow out of a class than into it, and above ``1 - upgrowth``
+        where more come in than it holds: no mortality keeps such a distribution. Infinite in an
+        empty class that trees enter, and NaN in one that they do not.
+    """
+    stems, up = np.asarray(stems, dtype=float), np.array(upgrowth, dtype=float)
+    if not stems.ndim or stems.shape != up.shape or not np.all(stems >= 0):
+        raise ValueError("stems and upgrowth must each hold one number a class, and stems >= 0.")
+    up[..., -1] = 0
+    arriving = np.roll(up * stems, 1, axis=-1)
+    arriving[..., 0] = recruits
+    empty = np.where(arriving > 0, np.inf, np.nan)
+    return np.divide(arriving, stems, out=empty, where=stems > 0) - up
+
+
 def growth_rate(matrix: ArrayLike) -> float:
     """Return lambda, the factor by which the population grows each step in the long run."""
     return float(np.linalg.eigvals(_checked(matrix)).real.max())

@@ -102,6 +102,12 @@ def test_certain_death_and_species_in_no_group():
     assert "cannot be felled or followed apart: yew" in run.warnings[0]
 
 
+def test_a_cutting_diameter_in_the_open_class():
+    run = project(random_model(0), STAND, 0, Scenario([Harvest(0, 80)]))
+    assert run.harvests().density.sum() == pytest.approx(15 * np.exp(-20 / 17.5))
+    assert "last class, of 60 cm" in run.warnings[0]
+
+
 def test_tables_have_no_climate():
     with pytest.raises(ValueError, match="no covariate 'rain'"):
         project(random_model(0), STAND, 2, Scenario(climate=Climate(trend={"rain": 1})))
