@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from inhomogeneous._forest_model import ForestModel, load_model, validate
     from inhomogeneous._simulation import SimulatedForest
     from inhomogeneous.census import Census, CensusError, Stand, read_census, read_table
+    from inhomogeneous.methods import EcologicalGroups, ProcessGroups
     from inhomogeneous.model.settings import Safeguards
     from inhomogeneous.projection.allometry import Chave2014, PowerLaw
     from inhomogeneous.projection.bands import Bands
@@ -24,11 +25,13 @@ __all__ = [
     "CensusError",
     "Chave2014",
     "Climate",
+    "EcologicalGroups",
     "Equilibrium",
     "ForestModel",
     "ForestWarning",
     "Harvest",
     "PowerLaw",
+    "ProcessGroups",
     "Safeguards",
     "Scenario",
     "SimulatedForest",
@@ -59,6 +62,7 @@ _HOMES = (
     "projection.trajectory",
     "projection.validation",
     "_forest_model",
+    "methods",
 )
 
 

@@ -1,0 +1,1 @@
+"""Ecological groups crossed with commercial categories (Lahoreau et al.)."""
