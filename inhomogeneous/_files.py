@@ -4,7 +4,7 @@ import os
 import secrets
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,15 +21,16 @@ def atomic_write(path: str | os.PathLike) -> Iterator[Path]:
     The temporary file has the same folder and ending as `path`. Missing folders are made.
     """
     path = Path(path)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".{secrets.token_hex(4)}-{path.name}")
-    try:
-        yield temporary
-        with temporary.open("r+b") as written:
-            os.fsync(written.fileno())  # a full disk may show only now
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
+    with _failing_as(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        temporary = path.parent / f".{secrets.token_hex(4)}{path.suffix}"
+        try:
+            yield temporary
+            with temporary.open("r+b") as written:
+                os.fsync(written.fileno())  # a full disk may show only now
+            temporary.replace(path)
+        finally:
+            temporary.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -39,30 +40,65 @@ def staged_folder(folder: Path, replaces: Iterable[str]) -> Iterator[Path]:
     Files named in `replaces` are then removed if they were not written again, so that the results
     of two runs never mix.
     """
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".", dir=folder) as staging:
-        yield Path(staging)
-        written = list(Path(staging).iterdir())
-        for path in written:
-            path.replace(folder / path.name)
-    for name in set(replaces) - {path.name for path in written}:
-        (folder / name).unlink(missing_ok=True)
+    is_new = not folder.exists()
+    try:
+        with _failing_as(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(prefix=".", dir=folder) as staging:
+                yield Path(staging)
+                stale = set(replaces) - set(os.listdir(staging))
+                try:
+                    _move_in(Path(staging), folder, stale)
+                except KeyboardInterrupt:  # too late to go back
+                    _move_in(Path(staging), folder, stale)
+                    raise
+    except BaseException:
+        if is_new:
+            with suppress(OSError):
+                folder.rmdir()
+        raise
+
+
+def write_text(text: str, path: str | os.PathLike) -> None:
+    """Write text atomically as UTF-8."""
+    with atomic_write(path) as temporary:
+        # The name of a file may hold bytes that are no text at all.
+        temporary.write_bytes(text.encode(errors="replace"))
 
 
 def write_csv(frame: "pd.DataFrame", path: str | os.PathLike) -> None:
-    """Write a table atomically as UTF-8, without its index.
+    """Write `csv_text` atomically as UTF-8."""
+    write_text(csv_text(frame), path)
 
-    Text that a spreadsheet would run as a formula gets a leading apostrophe.
-    """
+
+def csv_text(frame: "pd.DataFrame") -> str:
+    """Return a table without its index. Text that a spreadsheet would run gets an apostrophe."""
     safe = frame.rename(columns=_inert)
     for position, dtype in enumerate(frame.dtypes):
         if dtype.kind in "OU":
             safe.isetitem(position, frame.iloc[:, position].astype(object).map(_inert))
-    with atomic_write(path) as temporary:
-        # With both characters in the line ending, a cell that holds either is quoted.
-        safe.to_csv(temporary, index=False, lineterminator="\r\n")
+    # With both characters in the line ending, a cell that holds either is quoted.
+    return safe.to_csv(index=False, lineterminator="\r\n")
 
 
 def _inert(value: Any) -> Any:
     is_formula = isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS)
     return f"'{value}" if is_formula else value
+
+
+def _move_in(staging: Path, folder: Path, stale: Iterable[str]) -> None:
+    for path in list(staging.iterdir()):
+        path.replace(folder / path.name)
+    for name in stale:
+        (folder / name).unlink(missing_ok=True)
+
+
+@contextmanager
+def _failing_as(path: Path) -> Iterator[None]:
+    """Name the path that the user gave in an error, not a temporary one."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise OSError(error.errno, error.strerror, str(path)) from error

@@ -8,7 +8,7 @@ from typing import Any
 
 from inhomogeneous._labels import suggestion
 
-TABLES = ("census", "model", "projection", "scenario")
+TABLES = ("census", "model", "projection", "validation", "scenario")
 
 
 def read_toml(path: str | os.PathLike) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """The `inhomogeneous` command.
 
 Modules here import pandas and the rest of the package inside functions only, so that `--help`
-answers at once.
+answers at once. A command is a function under `shared_options`, listed below.
 """
 
 import io
@@ -9,9 +9,11 @@ import sys
 
 import typer
 
-from inhomogeneous.cli._common import reporting_mistakes
+from inhomogeneous.cli._cache import ensure_cache
+from inhomogeneous.cli._mistakes import reporting_mistakes
 from inhomogeneous.cli.check import check
-from inhomogeneous.cli.modelling import demo, run, validate
+from inhomogeneous.cli.modelling import demo, fit, project, run
+from inhomogeneous.cli.validation import validate
 
 __all__ = ["app", "main"]
 
@@ -26,10 +28,17 @@ app = typer.Typer(
 
 @app.callback()
 def _overview() -> None:
-    """Matrix models of species-rich forests, from census files to logging scenarios."""
+    """Matrix models of species-rich forests, from census files to logging scenarios.
+
+    \b
+    Examples:
+      inhomogeneous demo
+      inhomogeneous check plots.csv --plot-area 1
+      inhomogeneous run plots.csv --plot-area 1 --cut-dbh 60 --cycle 30 --out plan
+    """
 
 
-for _command in (demo, check, run, validate):
+for _command in (demo, check, run, fit, project, validate):
     app.command()(reporting_mistakes(_command))
 
 
@@ -38,4 +47,5 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A Windows code page may lack some letter of a species name.
         sys.stdout.reconfigure(errors="replace")
+    ensure_cache()
     app(prog_name="inhomogeneous")

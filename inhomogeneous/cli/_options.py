@@ -1,31 +1,78 @@
-"""Options that several commands share. Those left at None fall back on the run file."""
+"""The options that commands share. Each sets a key in a table of the run file."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
+class Option(NamedTuple):
+    """A flag's table, type, placeholder and help, and its key if that is not its own name."""
 
+    table: str
+    kind: Any
+    metavar: str
+    help: str
+    key: str = ""
+
+
+def _in(table: str, **options: tuple) -> dict[str, Option]:
+    return {name: Option(table, *each) for name, each in options.items()}
+
+
+CENSUS = _in(  # the keywords of `read_census`
+    "census",
+    plot_area=(list[str], "[PLOT=]HA", "Area of every plot, or of the one named; repeatable."),
+    subplot_area=(float, "HA", "Area of each subplot that a column names."),
+    subplot_size=(float, "M", "Side of the subplots cut by coordinates; 0 keeps plots whole."),
+    min_dbh=(float, "CM", "Diameter from which stems count; by default the file's own."),
+    columns=(list[str], "ROLE=NAME", "A column's role, as in tree=Tag or girth=C; repeatable."),
+    unit=(str, "cm|mm|m|in", "Unit of the diameters or girths."),
+    statuses=(list[str], "CODE=MEANING", "alive, dead, felled, missing or prior; repeatable."),
+    felled_codes=(list[str], "CODES", "Causes of death that are not natural, as in 4,5,9."),
+    census_years=(list[str], "CENSUS=YEAR", "Year of a census without dates; repeatable."),
+    vanished=(str, "auto|dead|lost", "Fate of stems that are never recorded again."),
+    date_order=(str, "dmy|mdy|ymd", "Order of day, month and year, if it is unclear."),
+    decimal=(str, ".|,", "Decimal mark, if it is unclear."),
+    encoding=(str, "NAME", "Encoding of text that is neither Unicode nor Windows-1252."),
+    sheet=(list[str], "NAME", "Excel sheet or R data frame to read; repeatable."),
+)
+WORK = _in(
+    "model",
+    seed=(int, "N", "Random seed; 0 by default.", "random_state"),
+    jobs=(int, "N", "Workers; -1 for all cores. Results do not change.", "n_jobs"),
+)
+FITTING = _in(
+    "model",
+    plots=(list[str], "PLOTS", "Use only these plots, as in 1,2,5."),
+    covariates=(list[Path], "FILE", "Table by year, plot or species; repeatable."),
+    plain=(bool, "", "The paper's model, without safeguards."),
+)
+ANCHORING = _in("model", anchor=(list[str], "PLOTS", "Plots to hold at equilibrium, or 'all'."))
+REFITS = _in("model", bootstrap=(int, "N", "Refits behind the bands; 10 by default, or 0."))
+SCENARIOS = _in(
+    "projection",
+    scenario=(Path, "FILE", "TOML file of [[scenario]] tables."),
+    cut_dbh=(float, "CM", "Cutting diameter; 80 by default."),
+    intensity=(float, "SHARE", "Share felled, 0 to 1; 0.5 by default."),
+    cycle=(float, "YEARS", "Years between fellings; one felling by default."),
+    years=(float, "N", "Years to project; 100 by default."),
+    follow=(list[str], "SPECIES", "Species to report on, or 'all'; repeatable."),
+    runs=(int, "N", "Projections behind the bands; 40 by default, or 0 for no bands."),
+    title=(str, "TEXT", "Title of the report."),
+)
+STAND = _in(
+    "projection",
+    stand=(list[str], "PLOTS", "Plots to project, pooled; all by default."),
+    start_year=(int, "YEAR", "Census to start from; the last by default."),
+)
+HOLDING_OUT = _in(
+    "validation",
+    until=(int, "YEAR", "Last year to fit."),
+    hold_out=(list[str], "PLOTS", "Plots to leave out of the fit."),
+    since=(int, "YEAR", "Earliest year to project from."),
+)
+HINDCAST = _in("validation", no_hindcast=(bool, "", "Do not test the model on held-out data."))
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results.")]
-Plots = Annotated[list[str] | None, _option("PLOTS", "Use only these plots, as in 1,2,5.")]
-Covariates = Annotated[
-    list[Path] | None, _option("FILE", "Table by year, plot or species; repeatable.")
-]
-Plain = Annotated[bool, typer.Option("--plain", help="The paper's model, without safeguards.")]
-Seed = Annotated[int | None, _option("N", "Random seed; 0 by default.")]
-Jobs = Annotated[int | None, _option("N", "Workers; -1 for all cores. Results do not change.")]
-Anchor = Annotated[list[str] | None, _option("PLOTS", "Plots to hold at equilibrium, or 'all'.")]
-Bootstrap = Annotated[int | None, _option("N", "Refits for uncertainty bands; none by default.")]
-Scenarios = Annotated[Path | None, _option("FILE", "TOML file of [[scenario]] tables.")]
-Years = Annotated[float | None, _option("N", "Years to project; 100 by default.")]
-StandPlots = Annotated[
-    list[str] | None, _option("PLOTS", "Plots to project, pooled; all by default.")
-]
-StartYear = Annotated[int | None, _option("YEAR", "Census to start from; the last by default.")]
-CutDbh = Annotated[float | None, _option("CM", "Cutting diameter; 80 by default.")]
-Intensity = Annotated[float | None, _option("SHARE", "Share felled, 0 to 1; 0.5 by default.")]
-Cycle = Annotated[float | None, _option("YEARS", "Years between fellings; one felling by default.")]
+Force = Annotated[bool, typer.Option("--force", help="Overwrite existing files.")]

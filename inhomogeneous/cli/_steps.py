@@ -1,36 +1,50 @@
 """The steps that commands are made of. Commands import this late, as it loads everything."""
 
-import warnings
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import typer
 
-from inhomogeneous._checks import ForestWarning
-from inhomogeneous._files import staged_folder
-from inhomogeneous._forest_model import ForestModel
+from inhomogeneous._checks import check_count, check_number
+from inhomogeneous._forest_model import ForestModel, validate
 from inhomogeneous._labels import as_list
 from inhomogeneous._progress import progress_bar
 from inhomogeneous._run_file import checked
 from inhomogeneous.census import Census, Stand, read_table
-from inhomogeneous.cli._census_options import CensusSource
-from inhomogeneous.cli._common import RESULT_FILES
-from inhomogeneous.model.settings import Safeguards
+from inhomogeneous.cli import _options as option
+from inhomogeneous.cli._request import Request
+from inhomogeneous.model.settings import Safeguards, Settings
 from inhomogeneous.projection.rules import best_rule
-from inhomogeneous.projection.scenario import Harvest, Scenario
 from inhomogeneous.projection.scenario_file import read_scenarios
+from inhomogeneous.projection.validation import Validation
+from inhomogeneous.report._outcomes import N_RUNS, Question, paper_scenarios
 from inhomogeneous.report._results import Results
+from inhomogeneous.report._tables import quietly
+from inhomogeneous.report._writing import default_title
 
-_FIT_KEYS = ("plots", "covariates", "anchor", "bootstrap", "bootstrap_by")
-_PROJECTION_KEYS = ("years", "stand", "start_year", "follow", "level", "rules")
+N_REFITS = 10
+_FIT_KEYS = (*option.FITTING, *option.ANCHORING, *option.REFITS, "bootstrap_by")
+_PROJECTION_KEYS = (*option.SCENARIOS, *option.STAND, "level", "rules")
 _RULE_KEYS = ("min_dbh", "intensity", "cycle", "n_cycles", "recovery")
+_FELLING_KEYS = {"cut_dbh": "min_dbh", "intensity": "intensity", "cycle": "every"}
+
+
+def model_table(request: Request) -> dict[str, Any]:
+    known = [*ForestModel().get_params().keys() - {"verbose"}, *_FIT_KEYS, *option.WORK]
+    table = request.table("model", sorted(known))
+    for name, each in option.WORK.items():  # a run file may use the flag's name
+        if name in table:
+            table.setdefault(each.key, table.pop(name))
+    check_count("The seed", table.get("random_state", 0), 0)
+    if type(jobs := table.get("n_jobs", 1)) is not int or jobs == 0:
+        raise ValueError(f"jobs must be a number of workers, or -1 for all cores, not {jobs!r}.")
+    return table
 
 
 @dataclass(frozen=True)
 class FitJob:
-    """A model, not yet fitted, and what the [model] table and the options say to do with it."""
+    """A model, not yet fitted, and what the [model] table and the flags say to do with it."""
 
     model: ForestModel
     covariates: list[pd.DataFrame]
@@ -38,134 +52,144 @@ class FitJob:
     inputs: list[Path]
 
     @classmethod
-    def of(cls, source: CensusSource, plain: bool, **given: Any) -> "FitJob":
-        known = [*ForestModel().get_params().keys() - {"verbose"}, *_FIT_KEYS]
-        params = _table(source, "model", sorted(known))
-        folder = source.config_path.parent if source.config_path else Path()
-        params["covariates"] = [
-            folder / str(each) for each in as_list(params.get("covariates", []))
-        ]
-        params = _overridden(params, given | {"safeguards": False if plain else None})
+    def of(cls, request: Request) -> "FitJob":
+        params = model_table(request)
+        options = {key: params.pop(key) for key in _FIT_KEYS if key in params}
+        if options.get("bootstrap", 0) != 0:
+            check_count("bootstrap, unless 0,", options["bootstrap"], 2)
+        if _switch(options, "plain"):
+            params["safeguards"] = False
         if isinstance(params.get("safeguards"), dict):
             names = [each.name for each in fields(Safeguards)]
             params["safeguards"] = Safeguards(**checked(params["safeguards"], names, "safeguards"))
-        inputs = [*source.files, *params["covariates"]]
+        inputs = [*request.inputs, *options.get("covariates", [])]
         if "groups" in params:
-            inputs.append(folder / str(params["groups"]))
-            params["groups"] = read_table(inputs[-1])
+            inputs.append(params["groups"])
+            params["groups"] = read_table(params["groups"])
         # TOML has no None.
-        params |= {key: None for key in ("penalty", "increment_range") if params.get(key) == "none"}
-        options = {key: params.pop(key) for key in _FIT_KEYS if key in params}
-        covariates = [*map(read_table, options["covariates"])]
-        return cls(ForestModel(**params, verbose=True), covariates, options, inputs)
+        params |= {k: None for k, v in params.items() if isinstance(v, str) and v == "none"}
+        model = ForestModel(**params, verbose=True)
+        Settings.of(model.get_params())  # a wrong value fails before the census is read
+        return cls(model, [*map(read_table, options.get("covariates", []))], options, inputs)
 
-    def read(self, source: CensusSource) -> Census:
-        with progress_bar(["census"], True, "Reading the"):
-            return source.read().select(plots=plot_list(self.options.get("plots")))
+    def select(self, census: Census) -> Census:
+        return census.select(plots=plot_list(self.options.get("plots")))
 
     def fit(self, census: Census) -> ForestModel:
         model = self.model.fit(census, self.covariates)
         if "anchor" in self.options:
             model = model.anchor(census.stand(plots=plot_list(self.options["anchor"])))
-        if self.options.get("bootstrap"):
-            model = model.bootstrap(
-                census, self.options["bootstrap"], self.options.get("bootstrap_by", "trees")
-            )
         return model
+
+    def bootstrap(self, model: ForestModel, census: Census) -> tuple[ForestModel, list[str]]:
+        """Return the model with its refits, or as it is with a note if unasked refits fail."""
+        n, by = self.options.get("bootstrap", N_REFITS), self.options.get("bootstrap_by", "trees")
+        try:
+            return (model.bootstrap(census, int(n), by) if n else model), []
+        except ValueError as error:
+            if self.options.keys() & {"bootstrap", "bootstrap_by"}:
+                raise
+            return model, [f"The census could not be resampled. {error}"]
+
+
+@dataclass(frozen=True)
+class HindcastJob:
+    """What the [validation] table and the flags say to hold out."""
+
+    split: dict[str, Any]
+    is_wanted: bool
+
+    @classmethod
+    def of(cls, request: Request) -> "HindcastJob":
+        table = request.table("validation", [*option.HOLDING_OUT, *option.HINDCAST])
+        split: dict[str, Any] = {key: table[key] for key in ("until", "since") if key in table}
+        for key, year in split.items():
+            check_count(key, year)
+        if plots := plot_list(table.get("hold_out")):
+            split["plots"] = plots
+        return cls(split, not _switch(table, "no_hindcast"))
+
+    def run(self, fitting: FitJob, census: Census, **split: Any) -> Validation:
+        with progress_bar(["held-out data"], True, "Testing on"):
+            return validate(
+                census, fitting.model, covariates=fitting.covariates, **self.split | split
+            )
+
+    def attempt(self, fitting: FitJob, census: Census) -> Validation | str:
+        """Return a hindcast, or why there is none. Of two censuses, plots are held out."""
+        if not self.is_wanted:
+            return "The hindcast was switched off."
+        split, plots = {}, list(census.areas.index)
+        if len(census.years) < 3 and not self.split:
+            if len(plots) < 2:
+                return "That takes three censuses, or two plots."
+            split["plots"] = plots[::-3]
+        try:
+            return self.run(fitting, census, **split)
+        except ValueError as error:
+            if self.split:
+                raise
+            return f"With some of it held out, the census is too small. {error}"
 
 
 @dataclass(frozen=True)
 class ProjectionJob:
-    """Scenarios, and what the [projection] table and the options say about running them."""
+    """Scenarios, and what the [projection] table and the flags say about running them."""
 
-    scenarios: list[Scenario]
+    question: Question
     options: dict[str, Any]
+    inputs: list[Path]
 
     @classmethod
-    def of(
-        cls, source: CensusSource, file: Path | None, felling: dict[str, Any], **given: Any
-    ) -> "ProjectionJob":
-        options = _overridden(_table(source, "projection", _PROJECTION_KEYS), given)
+    def of(cls, request: Request) -> "ProjectionJob":
+        options = request.table("projection", _PROJECTION_KEYS)
         if "rules" in options:
             rules = options["rules"] = checked(options["rules"], _RULE_KEYS, "[projection.rules]")
             if missing := [key for key in _RULE_KEYS[:3] if key not in rules]:
                 raise ValueError(f"[projection.rules] needs {missing[0]}.")
-        felling = _overridden({}, felling)
-        file = file or (source.config_path if "scenario" in source.config else None)
+        if "start_year" in options:
+            check_count("start_year", options["start_year"])
+        felling = {name: options[key] for key, name in _FELLING_KEYS.items() if key in options}
+        for key in options.keys() & _FELLING_KEYS:
+            check_number(key, options[key], key == "cycle", 1 if key == "intensity" else 10**4)
+        file = options.get("scenario", "scenario" in request.config and request.config_path)
         if file and felling:
             raise ValueError(
                 f"--cut-dbh, --intensity and --cycle cannot be mixed with the scenarios of {file}."
             )
-        return cls(read_scenarios(file) if file else paper_scenarios(**felling), options)
+        follow = [str(each) for each in as_list(options.get("follow", []))]
+        question = Question(
+            read_scenarios(file) if file else paper_scenarios(**felling),
+            follow="all" if follow == ["all"] else follow or None,
+            n_runs=options.get("runs", N_RUNS),
+            **{key: options[key] for key in ("years", "level") if key in options},
+        )
+        return cls(question, options, request.inputs + ([file] if file else []))
 
     def stand(self, census: Census) -> Stand:
         return census.stand(self.options.get("start_year"), plot_list(self.options.get("stand")))
 
-    def run(self, model: ForestModel, stand: Stand, title: str, notes: list[str]) -> Results:
-        years, follow = self.options.get("years", 100), self.options.get("follow", ())
-        results = Results(
-            title, [], model.class_width, tables=model_tables(model), notes=[*notes, *model.notes_]
-        )
-        stages = progress_bar([each.name for each in self.scenarios], True, "Projecting")
-        with stages as advance, warnings.catch_warnings(action="ignore", category=ForestWarning):
-            for scenario in self.scenarios:
-                results.runs.append(model.project(stand, years, scenario, follow=follow))
-                if model.n_replicates_:
-                    level = self.options.get("level", 0.9)
-                    results.bands.append(
-                        model.project_bands(stand, years, scenario, level=level, follow=follow)
-                    )
-                advance()
-            if "rules" in self.options:
-                axes = dict(self.options["rules"])
-                wanted = axes.pop("recovery", None)
-                results.tables["rules"] = model.compare_rules(
-                    stand, scenario=self.scenarios[-1], **axes
-                )
-                results.notes.extend(
-                    [] if wanted is None else [_best(results.tables["rules"], wanted)]
-                )
-        return results
+    def run(
+        self,
+        model: ForestModel,
+        census: Census,
+        stand: Stand,
+        hindcast: Validation | str,
+        notes: list[str],
+        settings: dict[str, dict[str, Any]],
+    ) -> Results:
+        rules, best = self._rules(model, stand) if "rules" in self.options else (None, "")
+        outcomes, missing = self.question.answer(model, stand)
+        title = str(self.options.get("title", default_title(census, stand)))
+        answer = (self.question, outcomes, hindcast, notes + missing)
+        return Results(title, model, census, stand, *answer, settings, rules, best)
 
-
-def paper_scenarios(
-    min_dbh: float = 80, intensity: float = 0.5, every: float | None = None
-) -> list[Scenario]:
-    """No logging, and by default that of Mortier et al. (2015)."""
-    harvest = Harvest(0, min_dbh, intensity, every=every)
-    name = f"felling {intensity:.0%} from {min_dbh:g} cm" + (
-        f" every {every:g} years" if every else ""
-    )
-    return [Scenario(name="no logging"), Scenario([harvest], name=name)]
-
-
-def model_tables(model: ForestModel) -> dict[str, pd.DataFrame]:
-    tables = {
-        "species": model.groups_,
-        "combinations": model.combinations_,
-        "coefficients": model.coefficients_,
-        "selection": model.selection_,
-    }
-    return tables if model.anchoring_ is None else tables | {"anchoring": model.anchoring_}
-
-
-def describe(model: ForestModel) -> str:
-    groups = model.groups_
-    counts = ", ".join(
-        f"{groups[each].nunique()} for {each}" for each in ("growth", "mortality", "recruitment")
-    )
-    return f"{len(groups)} species in {groups['group'].nunique()} combinations of groups: {counts}."
-
-
-def title_of(source: CensusSource, stand: Stand) -> str:
-    return f"{source.files[0].name}: {stand.area:.3g} ha from {stand.year}"
-
-
-def deliver(results: Results, model: ForestModel, out: Path) -> None:
-    with staged_folder(out, RESULT_FILES) as folder:
-        results.write(folder)
-        model.save(folder / "forest.model")
-    typer.echo(f"{describe(model)}\n\n{results.text()}\n\nThe figure and tables are in {out}.")
+    def _rules(self, model: ForestModel, stand: Stand) -> tuple[pd.DataFrame, str]:
+        axes = dict(self.options["rules"])
+        wanted = axes.pop("recovery", None)
+        with progress_bar(["rules"], True, "Comparing"), quietly():
+            rules = model.compare_rules(stand, scenario=self.question.scenarios[-1], **axes)
+        return rules, "" if wanted is None else _best(rules, wanted)
 
 
 def plot_list(words: Any) -> list[str] | None:
@@ -177,6 +201,7 @@ def plot_list(words: Any) -> list[str] | None:
 
 
 def _best(rules: pd.DataFrame, recovery: float) -> str:
+    check_number("recovery", recovery)
     try:
         rule = best_rule(rules, recovery)
     except ValueError as error:
@@ -188,9 +213,7 @@ def _best(rules: pd.DataFrame, recovery: float) -> str:
     )
 
 
-def _table(source: CensusSource, name: str, known: Any) -> dict[str, Any]:
-    return checked(source.config.get(name, {}), known, f"{source.config_path}: [{name}]")
-
-
-def _overridden(options: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
-    return options | {key: value for key, value in given.items() if value not in (None, [])}
+def _switch(table: dict[str, Any], key: str) -> bool:
+    if not isinstance(value := table.get(key, False), bool):
+        raise ValueError(f"{key} must be true or false, not {value!r}.")
+    return value

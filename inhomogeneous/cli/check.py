@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from inhomogeneous._facts import census_facts
 from inhomogeneous._files import write_csv
-from inhomogeneous.cli._census_options import CensusSource, census_options
-from inhomogeneous.cli._common import Force, refuse_overwrite
+from inhomogeneous.cli._options import CENSUS, Force
+from inhomogeneous.cli._outputs import check_folder
+from inhomogeneous.cli._request import Request, shared_options
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,9 +19,9 @@ if TYPE_CHECKING:
 _MOST_SUMMARY_ROWS = 60
 
 
-@census_options
+@shared_options(CENSUS)
 def check(
-    source: CensusSource,
+    request: Request,
     rows: Annotated[
         Path | None,
         typer.Option(metavar="CSV", help="Write the rows that the rules touched, with lines."),
@@ -44,10 +46,10 @@ def check(
     if rule and rows is None:
         raise ValueError("--rule chooses what --rows writes; add --rows FILE.")
     if rows is not None:
-        if rows.resolve() in [file.resolve() for file in source.files]:
+        if rows.resolve() in [file.resolve() for file in request.files]:
             raise ValueError(f"--rows {rows} would overwrite the census itself.")
-        refuse_overwrite(rows, force=force)
-    census = source.read()
+        check_folder(rows.parent, [rows.name], force, request.inputs)
+    census = request.read_census()
     sections = [_understood(census), _stocking(census, by_plot), _rules(census), _rates(census)]
     sections += [f"Note: {note}" for note in census.report.notes]
     if rows is not None:
@@ -58,18 +60,7 @@ def check(
 
 
 def _understood(census: "Census") -> str:
-    report, areas = census.report, census.areas
-    sizes = " to ".join(dict.fromkeys(f"{area:g}" for area in (areas.min(), areas.max())))
-    facts = {
-        "Read": ", ".join(report.sources),
-        "Layout": report.layout,
-        "Columns": "; ".join(f"{role}={','.join(names)}" for role, names in report.columns.items()),
-        "Sizes": f"{report.measure}; stems count from {census.min_dbh:g} cm dbh",
-        "Plots": f"{len(areas):,} of {sizes} ha; {areas.sum():g} ha in all",
-        "Censuses": ", ".join(map(str, census.years)),
-        "Species": f"{len(census.species):,}, of which {len(census.indeterminate):,} indeterminate",
-    }
-    return "\n".join(f"{name:<10}{fact}" for name, fact in facts.items())
+    return "\n".join(f"{name:<10}{fact}" for name, fact in census_facts(census).items())
 
 
 def _stocking(census: "Census", by_plot: bool) -> str:

@@ -1,11 +1,17 @@
 """A fitted forest as tables for people. Groups count from 1."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
 from inhomogeneous.grouping import PROCESSES
+from inhomogeneous.model.assembly import Assembly, assemble
 from inhomogeneous.model.forest import Forest
-from inhomogeneous.model.formula import term_name
+from inhomogeneous.model.formula import STAND_VARIABLES, term_name, variables_of
+
+REFERENCE_SIZE = 10  # cm above the threshold: the tree whose response to the stand is drawn
+_CURVE_POINTS = 25
 
 
 def species_table(forest: Forest) -> pd.DataFrame:
@@ -40,3 +46,60 @@ def coefficient_table(forest: Forest) -> pd.DataFrame:
 def selection_table(forest: Forest) -> pd.DataFrame:
     tables = {process: rate.grouping.selection for process, rate in forest.rates.items()}
     return pd.concat(tables, names=["process"]).reset_index("process").reset_index(drop=True)
+
+
+def response_table(forest: Forest, processes: Iterable[str] = PROCESSES) -> pd.DataFrame:
+    """Return process, variable, number (of the group), value and rate, as projections use it.
+
+    Rates are in cm/yr, % dying a year, and recruits/ha/yr of the whole group. Each variable runs
+    over its observed range while the others stay at `reference_conditions`.
+    """
+    assembly, usual, parts = assemble(forest), reference_conditions(forest), []
+    sizes = assembly.classes.middles
+    reference = np.abs(sizes - usual["dbh"]).argmin()
+    for process in processes:
+        for variable in _drivers(forest, process):
+            if variable == "dbh":
+                values, rates = sizes, _group_rates(assembly, process, usual)
+            else:
+                values = np.linspace(*forest.rates[process].ranges[variable], _CURVE_POINTS)
+                each = (_group_rates(assembly, process, usual | {variable: v}) for v in values)
+                rates = np.column_stack([rate[:, reference] for rate in each])
+            group, at = np.nonzero(~np.isnan(rates))
+            curves = {"number": group + 1, "value": values[at], "rate": rates[group, at]}
+            parts.append(pd.DataFrame({"process": process, "variable": variable} | curves))
+    return pd.concat(parts, ignore_index=True)
+
+
+def reference_conditions(forest: Forest) -> dict[str, float]:
+    """Return the middle of the stands observed, the site's means, and a small tree's dbh."""
+    ranges = forest.rates["growth"].ranges
+    middles = {name: float(np.mean(ranges[name])) for name in STAND_VARIABLES}
+    return middles | forest.site_means | {"dbh": forest.min_dbh + REFERENCE_SIZE}
+
+
+def _drivers(forest: Forest, process: str) -> list[str]:
+    """Return dbh and basal area, then the other variables that some group selected, bar traits."""
+    rate = forest.rates[process]
+    is_kept = np.count_nonzero(rate.grouping.coef[:, 1:], axis=0)
+    kept = variables_of([term for term, keep in zip(rate.terms, is_kept, strict=True) if keep])
+    names = ["dbh"] * (process != "recruitment") + ["basal_area", *kept]
+    return [name for name in dict.fromkeys(names) if not forest.covariates.is_trait(name)]
+
+
+def _group_rates(assembly: Assembly, process: str, values: dict[str, float]) -> np.ndarray:
+    """Return (groups, classes), NaN where a group has no species or no tree of that size."""
+    site = assembly.site({name: values[name] for name in assembly.forest.site_means})
+    growth, hazard, recruits = assembly.annual_rates(site, values["basal_area"], values["density"])
+    group = assembly.populations[process].to_numpy()
+    members = np.arange(group.max() + 1)[:, None] == group
+    if process == "recruitment":
+        flows = np.where(members.any(axis=1), members @ recruits, np.nan)
+        return np.repeat(flows[:, None], assembly.classes.count, axis=1)
+    rates = growth if process == "growth" else -100 * np.expm1(-hazard)
+    fitted, populations = assembly.forest.rates, assembly.populations
+    largest = np.minimum(*(fitted[each].largest[populations[each]] for each in ("growth", process)))
+    is_seen = assembly.classes.middles <= largest[:, None]
+    weights = populations[["abundance"]].to_numpy() * is_seen
+    total = members @ weights
+    return members @ (weights * rates) / np.where(total > 0, total, np.nan)

@@ -1,35 +1,33 @@
-"""The figures."""
+"""Figures of projections."""
 
 from collections.abc import Sequence
-from itertools import cycle
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, NullLocator
 
 from inhomogeneous._labels import as_list, suggestion
+from inhomogeneous.census import Stand
 from inhomogeneous.projection.bands import Bands
+from inhomogeneous.projection.plan import OTHERS
+from inhomogeneous.projection.recovery import ALL_SPECIES
 from inhomogeneous.projection.trajectory import Trajectory
+from inhomogeneous.report import _style as style
+from inhomogeneous.report._tables import band_summary, species_recovery
 
-# Okabe and Ito's colours, which stay distinct under colour blindness.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_LINES = ("-", "--", "-.", ":")
-_LABELS = {
-    "basal_area": "Basal area (m²/ha)",
-    "density": "Density (stems/ha)",
-    "volume": "Volume (m³/ha)",
-    "biomass": "Biomass (Mg/ha)",
-    "mean_dbh": "Mean dbh (cm)",
-    "exponential_rate": "Exponential rate (/cm)",
-}
+_LEAST_SPAN = 0.1  # of an indicator's level; a narrower axis would make drama of a steady stand
+_LINEAR_UP_TO = 400  # % of recovery
+_COLOURS, _axes, _legend = style.COLOURS, style.axes, style.legend  # as other figures import them
 
 
 def plot_course(
     runs: Trajectory | Sequence[Trajectory],
     indicator: str = "basal_area",
     *,
-    bands: Bands | Sequence[Bands] = (),
+    bands: Bands | Sequence[Bands | None] = (),
+    observed: Stand | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Plot an indicator through time.
@@ -41,25 +39,83 @@ def plot_course(
         A column of `Trajectory.summary`.
     bands : Bands or list of Bands, optional
         Those of the runs, in the same order.
+    observed : Stand, optional
+        Its basal area or density is drawn as a level to compare with.
     ax : matplotlib Axes, optional
     """
-    ax, runs = _axes(ax), as_list(runs)
-    lines = []
-    for run, colour, line in zip(runs, cycle(_COLOURS), cycle(_LINES), strict=False):
+    ax, runs = style.axes(ax), as_list(runs)
+    lines, names = [], [run.name for run in runs]
+    for number, run in enumerate(runs):
         summary = run.summary()
         if indicator not in summary.columns[1:]:
             raise ValueError(
                 f"The run has no {indicator!r}. {suggestion(indicator, summary.columns[1:])}"
             )
-        lines += ax.plot(summary["year"], summary[indicator], line, color=colour)
-    for each, colour in zip(as_list(bands), cycle(_COLOURS), strict=False):
-        band = each.summary()
+        lines += ax.plot(summary["year"], summary[indicator], **style.line(number))
+    for number, each in enumerate(as_list(bands)):
+        if each is None:
+            continue
+        band = band_summary(each)
         band = band[band["indicator"] == indicator]
-        ax.fill_between(
-            band["year"], band["lower"], band["upper"], color=colour, alpha=0.2, linewidth=0
-        )
-    ax.set(xlabel="Years from the start", ylabel=_LABELS[indicator])
-    _legend(ax, lines, [run.name for run in runs])
+        shade: dict[str, Any] = {"color": style.colour(number), "alpha": 0.2, "linewidth": 0}
+        ax.fill_between(band["year"], band["lower"], band["upper"], **shade)
+    if observed is not None and hasattr(observed, indicator):
+        lines.append(ax.axhline(getattr(observed, indicator), color=style.GREY, linestyle="-."))
+        names.append("observed")
+        ax.set_ylim(0, 1.1 * ax.dataLim.y1)
+    low, high = ax.get_ylim()
+    padding = max(_LEAST_SPAN * high - (high - low), 0) / 2
+    ax.set(xlabel=style.YEARS, ylabel=style.LABELS[indicator])
+    ax.set_ylim(max(low - padding, 0), high + padding)
+    ax.margins(x=0.01)
+    style.top_legend(ax, lines, names)
+    return ax
+
+
+def plot_recovery(
+    run: Trajectory,
+    *,
+    bands: Bands | None = None,
+    cycle: int = 1,
+    most: int = 12,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot how much of each species' exploitable stock is back at the end of a felling cycle.
+
+    Parameters
+    ----------
+    run : Trajectory
+        It shows the species that its scenario names, or that were followed.
+    bands : Bands, optional
+    cycle : int, default=1
+    most : int, default=12
+        The number of species, from the largest stock down.
+    ax : matplotlib Axes, optional
+    """
+    ax, table = style.axes(ax), species_recovery(run, bands)
+    table = table[(table["cycle"] == cycle) & table["recovery"].notna()]
+    is_named = ~table["species"].isin([ALL_SPECIES, OTHERS])
+    table = table[~is_named | (is_named.cumsum() <= most)]
+    if table.empty:
+        return style.say_empty(ax, "No stock to fell")
+    rows, is_total = np.arange(len(table)), (table["species"] == ALL_SPECIES).to_numpy()
+    percent = 100 * table[["recovery", "lower", "upper"]]
+    colours = np.where(is_total, style.colour(1), style.colour(0)).tolist()
+    ax.axvline(100, color=style.GREY, linestyle="--", linewidth=1)
+    ax.hlines(rows, percent["lower"], percent["upper"], colours, linewidth=6, alpha=0.3)
+    ax.scatter(percent["recovery"], rows, 30, colours, zorder=3, clip_on=False)
+    names = [style.label(each, 26) for each in table["species"].mask(is_total, "All species")]
+    ax.set_yticks(rows, names, parse_math=False)
+    ax.tick_params(axis="y", length=0)
+    highest = max(percent.max(axis=None), 120)
+    if highest > _LINEAR_UP_TO:
+        ax.set_xscale("symlog", linthresh=100, linscale=0.5)
+        ticks = [0, 100, 300, 1000, 3000] if highest < 5000 else [0, 100, 10**3, 10**4, 10**5]
+        ax.xaxis.set(major_locator=FixedLocator(ticks), minor_locator=NullLocator())
+        ax.xaxis.set_major_formatter("{x:,.0f}")
+    year, end = table[["year", "end_year"]].iloc[0]
+    ax.set(xlim=(0, 1.05 * highest), ylim=(len(table) - 0.4, -0.6))
+    ax.set_xlabel(f"Stock in year {end:g} (% of year {year:g})")
     return ax
 
 
@@ -75,28 +131,29 @@ def plot_diameters(
         Of the classes, in cm.
     ax : matplotlib Axes, optional
     """
-    ax, runs = _axes(ax), as_list(runs)
+    ax, runs = style.axes(ax), as_list(runs)
     tables = [run.by_class(width) for run in runs]
     start = tables[0][tables[0]["year"] == 0]
     handles: list[Any] = [
-        ax.bar(start["dbh"] + width / 2, start["density"], 0.9 * width, color="0.85")
+        ax.bar(start["dbh"] + width / 2, start["density"], 0.9 * width, color=style.PALE)
     ]
-    names, widest = [f"{runs[0].name}, year 0"], start["dbh"].min() + width
-    for run, table, colour, line in zip(runs, tables, cycle(_COLOURS), cycle(_LINES), strict=False):
+    suffixes = [f", {run.name}" * (len(runs) > 1) for run in runs]
+    names, widest = [f"year 0{suffixes[0]}"], start["dbh"].min() + width
+    for number, table in enumerate(tables):
         end = table[table["year"] == table["year"].max()]
-        handles += ax.plot(
-            end["dbh"] + width / 2, end["density"], line, marker="o", markersize=3, color=colour
-        )
-        names.append(f"{run.name}, year {end['year'].max():g}")
+        middles = end["dbh"] + width / 2
+        handles += ax.plot(middles, end["density"], marker="o", markersize=3, **style.line(number))
+        names.append(f"year {end['year'].max():g}{suffixes[number]}")
         widest = max(widest, np.max(table["dbh"].where(table["density"] > 0.01, 0)) + width)
     ax.set_ylim(0.01, 10 * max(1.0, *(table["density"].max() for table in tables)))
     ax.set(
-        xlabel="dbh (cm)",
+        xlabel=style.LABELS["dbh"],
         ylabel=f"Stems/ha in a {width:g} cm class",
         yscale="log",
         xlim=(start["dbh"].min(), widest),
     )
-    _legend(ax, handles, names)
+    ax.yaxis.set_major_formatter("{x:g}")
+    style.top_legend(ax, handles, names)
     return ax
 
 
@@ -110,46 +167,35 @@ def plot_groups(run: Trajectory, *, most: int = 6, ax: Axes | None = None) -> Ax
         The rest are shown together.
     ax : matplotlib Axes, optional
     """
-    ax = _axes(ax)
+    ax = style.axes(ax)
     table = run.by_group().pivot_table("basal_area", "year", "group")
     largest = table[table.mean().nlargest(most).index]
-    colours = [colour for colour, _ in zip(cycle(_COLOURS[:-1]), largest, strict=False)]
+    colours = [style.colour(number) for number in range(largest.shape[1])]
     if table.shape[1] > most:
         largest = largest.assign(others=table.sum(axis=1) - largest.sum(axis=1))
     layers = ax.stackplot(
-        table.index, largest.T, colors=[*colours, "0.85"], edgecolor="white", linewidth=0.5
+        table.index, largest.T, colors=[*colours, style.PALE], edgecolor="white", linewidth=0.5
     )
-    ax.set(xlabel="Years from the start", ylabel=_LABELS["basal_area"])
-    ax.set_title(run.name, fontsize="medium", parse_math=False)
+    ax.set(xlabel=style.YEARS, ylabel=style.LABELS["basal_area"])
+    ax.set_title(style.label(run.name), fontsize="medium", parse_math=False)
     ax.margins(x=0)
-    _legend(ax, layers[::-1], list(largest)[::-1], loc="center left", bbox_to_anchor=(1, 0.5))
+    style.side_legend(ax, layers[::-1], list(largest)[::-1])
     return ax
 
 
-def overview(runs: list[Trajectory], bands: list[Bands], title: str) -> Figure:
+def overview(runs: list[Trajectory], bands: list[Bands | None], title: str, width: float) -> Figure:
     """Return four panels on a figure that needs no display."""
     figure = Figure(figsize=(11, 7), layout="constrained")
-    (basal_area, density), (diameters, groups) = figure.subplots(2, 2)
+    (basal_area, stock), (density, diameters) = figure.subplots(2, 2)
     plot_course(runs, "basal_area", bands=bands, ax=basal_area)
     plot_course(runs, "density", bands=bands, ax=density)
-    plot_diameters(runs, ax=diameters)
-    plot_groups(runs[-1], ax=groups)
-    figure.suptitle(
-        title + "".join(f", with {each.level:.0%} bands" for each in bands[:1]), parse_math=False
-    )
+    plot_diameters(runs, width=width, ax=diameters)
+    felled = [at for at, run in enumerate(runs) if run.stock_recovery()["recovery"].notna().any()]
+    if felled:
+        plot_recovery(runs[felled[-1]], bands=bands[felled[-1]], ax=stock)
+        stock.set_title(style.label(runs[felled[-1]].name), fontsize="medium", parse_math=False)
+    else:
+        plot_groups(runs[-1], ax=stock)
+    levels = next((f", with {each.level:.0%} bands" for each in bands if each), "")
+    figure.suptitle(style.label(title, 100) + levels, parse_math=False)
     return figure
-
-
-def _axes(ax: Axes | None) -> Axes:
-    if ax is None:
-        import matplotlib.pyplot as plt  # picks a display, which the command line must not need
-
-        ax = plt.subplots(layout="constrained")[1]
-    ax.spines[["top", "right"]].set_visible(False)
-    return ax
-
-
-def _legend(ax: Axes, handles: Sequence[Any], names: list[str], **options: Any) -> None:
-    legend = ax.legend(handles, ["name"] * len(names), frameon=False, fontsize="small", **options)
-    for text, name in zip(legend.get_texts(), names, strict=True):
-        text.set(text=name, parse_math=False)  # users' names may hold $, or begin with _

@@ -1,89 +1,195 @@
-"""Everything that one run of the command line produces, as files and as text."""
+"""Everything that a report says, as tables and as text."""
 
-from dataclasses import dataclass, field
+import platform
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, is_dataclass
+from functools import cached_property
+from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from inhomogeneous._files import atomic_write, write_csv
+from inhomogeneous._forest_model import ForestModel
+from inhomogeneous.census import Census, Stand
+from inhomogeneous.model.descriptions import response_table
 from inhomogeneous.projection.bands import Bands
-from inhomogeneous.projection.recovery import ALL_SPECIES
 from inhomogeneous.projection.trajectory import Trajectory
-from inhomogeneous.report._figures import overview
+from inhomogeneous.projection.validation import Validation
+from inhomogeneous.report import _wording as wording
+from inhomogeneous.report._experiments import Experiments
+from inhomogeneous.report._outcomes import Outcome, Question
+from inhomogeneous.report._tables import strategies
 
 _CLASS_WIDTH = 5  # cm
+_PACKAGES = ("mixglm", "numpy", "scipy", "pandas", "scikit-learn", "numba", "matplotlib")
+_NO_EFFECT = ("n_jobs", "verbose")
 
 
 @dataclass(frozen=True)
 class Results:
-    """Projections with their bands, further tables by name, and notes."""
+    """A question, its answer, and all that the answer rests on.
+
+    ``hindcast`` is a validation or the reason why there is none. ``settings`` adds to those of
+    the model and the question, by part. ``best_rule`` is a sentence on the table ``rules``.
+    """
 
     title: str
-    runs: list[Trajectory]
-    class_width: float
-    bands: list[Bands] = field(default_factory=list)
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    model: ForestModel
+    census: Census
+    stand: Stand
+    question: Question
+    outcomes: list[Outcome]
+    hindcast: Validation | str
     notes: list[str] = field(default_factory=list)
+    settings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    rules: pd.DataFrame | None = None
+    best_rule: str = ""
 
-    def write(self, folder: Path) -> None:
-        for name, table in (self._projection_tables() | self.tables).items():
-            write_csv(table, folder / f"{name}.csv")
-        with atomic_write(folder / "projection.png") as temporary:
-            overview(self.runs, self.bands, self.title).savefig(temporary, dpi=110)
-        with atomic_write(folder / "summary.txt") as temporary:
-            temporary.write_text(self.text() + "\n", encoding="utf-8")
+    @property
+    def runs(self) -> list[Trajectory]:
+        return [each.run for each in self.outcomes]
+
+    @property
+    def bands(self) -> list[Bands | None]:
+        return [each.bands for each in self.outcomes]
+
+    @property
+    def class_width(self) -> float:
+        """That of the diameter classes in figures, in cm."""
+        return max(2 * _CLASS_WIDTH, self.model.class_width)
+
+    @cached_property
+    def experiments(self) -> Experiments | str:
+        """The paper's experiments, or the reason why they fail, which must not cost the answer."""
+        try:
+            return Experiments.of(self.model, self.census)
+        except ValueError as error:
+            return str(error)
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table, by the name of its CSV file."""
+        tables = self._projection_tables() | model_tables(self.model)
+        tables |= {
+            "stocking": self.census.summary(fill_missed=True),
+            "cleaning": self.census.report.counts(),
+            "strategies": strategies(self.model, self.census),
+            "settings": self._settings(),
+        }
+        if self.rules is not None:
+            tables["rules"] = self.rules
+        if isinstance(self.experiments, Experiments):
+            tables["long_run"] = self.experiments.long_run.summary()
+            tables["logged_plots"] = self.experiments.logged_plots
+        if isinstance(self.hindcast, Validation):
+            tables["hindcast"] = self.hindcast.summary()
+            tables["hindcast_stands"] = self.hindcast.stands
+        return tables
+
+    @property
+    def reliability(self) -> list[str]:
+        """What the bands include, and how the model did on held-out data."""
+        bands = wording.bands_meaning(self.outcomes, self.model.n_replicates_, self.stand.area)
+        return [bands, wording.hindcast_verdict(self.hindcast)]
 
     def text(self) -> str:
-        """Return the answer, then each scenario's warnings and the notes."""
-        sections = [self.title]
-        for run in self.runs:
-            summary = run.summary()
-            shown = summary[summary["year"].isin([0, 10, 30, 50, 100, summary["year"].max()])]
-            table = shown.drop(columns=["mean_dbh", "exponential_rate"]).round(1)
+        """Return the answer, then the warnings and the notes."""
+        sections = [f"{self.title}\n{wording.grouping(self.model)}"]
+        for outcome in self.outcomes:
+            table = outcome.outlook.filter(regex="(?<!_lower)(?<!_upper)$").round(1)
             lines = [
-                f"{run.name} (per ha; basal area in m2)",
+                f"{outcome.run.name} (per ha; basal area in m2)",
                 table.to_string(index=False, float_format="{:g}".format),
             ]
-            sections.append(
-                "\n".join([*lines, *_recovery(run), *(f"Warning: {each}" for each in run.warnings)])
-            )
-        return "\n\n".join([*sections, *(f"Note: {note}" for note in self.notes)])
+            lines += wording.findings(outcome)
+            sections.append("\n".join(lines + [f"Warning: {w}" for w in wording.cautions(outcome)]))
+        sections += [self.best_rule] * bool(self.best_rule)
+        notes = [*self.notes, *self.census.report.notes, *self.model.notes_]
+        return "\n\n".join([*sections, *self.reliability, *(f"Note: {each}" for each in notes)])
 
     def _projection_tables(self) -> dict[str, pd.DataFrame]:
-        width = max(_CLASS_WIDTH, self.class_width)
-        tables = {
-            "stand": [run.summary() for run in self.runs],
-            "by_group": [run.by_group() for run in self.runs],
-            "by_species": [run.by_species() for run in self.runs],
-            "by_class": [run.by_class(width) for run in self.runs],
-            "harvests": [run.harvests() for run in self.runs],
-            "recovery": [run.recovery() for run in self.runs],
-            "stock_recovery": [run.stock_recovery() for run in self.runs],
-            "extrapolation": [run.extrapolation() for run in self.runs],
-            "stand_bands": [each.summary() for each in self.bands],
-            "stock_recovery_bands": [each.stock_recovery() for each in self.bands],
+        width = max(_CLASS_WIDTH, self.model.class_width)
+        parts: dict[str, dict[str, pd.DataFrame]] = {}
+        for outcome in self.outcomes:
+            run, bands, taken = outcome.run, outcome.bands, outcome.run.harvests()
+            tables = {
+                "species_recovery": outcome.species_recovery,
+                "outlook": outcome.outlook,
+                "stand": run.summary(),
+                "by_group": run.by_group(),
+                "by_species": run.by_species(),
+                "by_class": run.by_class(width),
+                "harvests": taken,
+                "fellings": taken.drop(columns=["group", "species"])
+                .groupby(["year", "kind"], sort=False, as_index=False)
+                .sum(),
+                "recovery": run.recovery(),
+                "stock_recovery": run.stock_recovery(),
+                "extrapolation": run.extrapolation(),
+            }
+            if bands is not None:
+                tables["stand_bands"] = bands.summary()
+                tables["stock_recovery_bands"] = bands.stock_recovery()
+            for name, table in tables.items():
+                parts.setdefault(name, {})[run.name] = table
+        return {name: _stacked(tables) for name, tables in parts.items()}
+
+    def _settings(self) -> pd.DataFrame:
+        params = {k: v for k, v in self.model.get_params().items() if k not in _NO_EFFECT}
+        question = {
+            k: v for k, v in vars(self.question).items() if k != "scenarios" and v is not None
         }
-        names = [run.name for run in self.runs]
-        return {
-            name: pd.concat(parts, keys=names, names=["scenario"]).reset_index("scenario")
-            for name, parts in tables.items()
-            if parts
+        parts: dict[str, dict[str, Any]] = {
+            "census": {"files": file_names(self.census)},
+            "model": params | {"bootstrap": self.model.n_replicates_},
+            "projection": {"stand": self.stand.plots} | question,
         }
+        for part, values in self.settings.items():
+            parts[part] = parts.get(part, {}) | dict(values)
+        parts["versions"] = {"Python": platform.python_version()}
+        parts["versions"] |= {name: _version(name) for name in _PACKAGES}
+        rows = [(part, k, _words(v)) for part, values in parts.items() for k, v in values.items()]
+        return pd.DataFrame(rows, columns=["part", "setting", "value"])
 
 
-def _recovery(run: Trajectory) -> list[str]:
-    lines, stocks = [], run.stock_recovery()
-    stocks = stocks[stocks["species"] == ALL_SPECIES].dropna()
-    for felling in run.recovery().head(5).itertuples():
-        wait = felling.years_to_recover
-        outcome = (
-            f"back after {wait:.0f} years"
-            if pd.notna(wait)
-            else f"not back by year {felling.end_year:g}"
-        )
-        fall = f"from {felling.before:.1f} to {felling.after:.1f}"
-        lines.append(f"Year {felling.year:g}: basal area falls {fall}, {outcome}.")
-        for stock in stocks[stocks["year"] == felling.year].itertuples():
-            share = f"{stock.recovery:.0%} of those before this felling"
-            lines.append(f"  In year {stock.end_year:g}, the exploitable stems are {share}.")
-    return lines
+def file_names(census: Census) -> list[str]:
+    """A report is passed around, and the folders of its author's machine are not its business."""
+    return [Path(each).name.replace("DataFrame", "Census table") for each in census.report.sources]
+
+
+def model_tables(model: ForestModel) -> dict[str, pd.DataFrame]:
+    tables = {
+        "species": model.groups_,
+        "combinations": model.combinations_,
+        "coefficients": model.coefficients_,
+        "selection": model.selection_,
+        "responses": response_table(model._fitted),
+    }
+    return tables if model.anchoring_ is None else tables | {"anchoring": model.anchoring_}
+
+
+def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    filled = {name: table for name, table in tables.items() if len(table)} or tables
+    return pd.concat(filled, names=["scenario"]).reset_index("scenario").reset_index(drop=True)
+
+
+def _version(package: str) -> str:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return "not installed"
+
+
+def _words(value: Any) -> str:
+    if is_dataclass(value) and not isinstance(value, type):
+        value = asdict(value)
+    if isinstance(value, pd.DataFrame | pd.Series):
+        return f"a table of {len(value)} rows"
+    if isinstance(value, Path):
+        return value.name
+    if isinstance(value, Mapping):
+        return "; ".join(f"{key} = {_words(each)}" for key, each in value.items())
+    if isinstance(value, list | tuple | range | set):
+        return ", ".join(map(_words, value))
+    return str(value).lower() if value is None or isinstance(value, bool) else str(value)

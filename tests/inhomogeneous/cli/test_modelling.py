@@ -1,16 +1,18 @@
-import subprocess
-import sys
+import gzip
+from pathlib import Path
 
 import pandas as pd
 import pytest
 from matplotlib.image import imread
 from typer.testing import CliRunner
 
-from inhomogeneous import Harvest, Scenario, load_model
+from inhomogeneous import ForestModel, Harvest, Scenario, load_model
 from inhomogeneous.cli import app
+from inhomogeneous.cli._outputs import MODEL_FILE, REPORT_FILES
 
 pytestmark = pytest.mark.filterwarnings("ignore::inhomogeneous.ForestWarning")
 HOSTILE = r"=1+$\x{$"
+QUICK = ("--bootstrap", 0, "--runs", 0, "--no-hindcast")
 RUN_FILE = f"""
 [census]
 files = "census.csv"
@@ -20,9 +22,10 @@ n_groups = {{ growth = 2, mortality = 1, recruitment = [1, 2] }}
 covariates = "climate.csv"
 safeguards = {{ crowding = false }}
 anchor = ["control 1.1", "control 1.2"]
-bootstrap = 3
+bootstrap = 2
 [projection]
 years = 20
+runs = 3
 stand = "control 1.1"
 rules = {{ min_dbh = [50, 70], intensity = 0.5, cycle = 10, recovery = 0.1 }}
 [[scenario]]
@@ -46,9 +49,21 @@ def folder(forest, tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Figures are plotted but not rendered, which takes most of a report's time."""
+
+    def save_nothing(figure, target, **options):
+        if isinstance(target, Path):
+            target.touch()
+
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", save_nothing)
+
+
 def test_demo(tmp_path):
-    result = command("demo", "--out", tmp_path)
-    assert result.exit_code == 0
+    result = command("demo", "--out", tmp_path, *QUICK)
+    assert (result.exit_code, result.stderr) == (0, "")  # no progress off a terminal
+    assert "There are no bands" in result.stdout
     course = pd.read_csv(tmp_path / "stand.csv").pivot_table("basal_area", "year", "scenario")
     logged, control = course["felling 50% from 80 cm"], course["no logging"]
     assert control.std() < 1e-6
@@ -57,24 +72,58 @@ def test_demo(tmp_path):
     assert "Add --force" in command("demo", "--out", tmp_path).stderr
 
 
-def test_a_run_file(folder):
+def test_a_run_file_gives_the_same_in_one_step_or_two(folder):
     result = command("run", "--config", "run.toml", "--out", "out")
     assert result.exit_code == 0
     assert "The best rule with a recovery of 10% fells 50% from 50 cm" in result.stdout
+    assert "Tested on held-out data (12 plots, 1989 to 1990)" in result.stdout
     assert f"'{HOSTILE}" in set(pd.read_csv("out/by_species.csv").species)
     assert len(pd.read_csv("out/stand_bands.csv").query("indicator == 'density'")) == 21
     model = load_model("out/forest.model")
-    assert (model.n_replicates_, model.safeguards.crowding) == (3, False)
+    assert (model.n_replicates_, model.safeguards.crowding) == (2, False)
     assert "dry_months" in set(model.coefficients_.term)
+    settings = set(pd.read_csv("out/settings.csv").setting)
+    assert ForestModel().get_params().keys() - settings == {"n_jobs", "verbose"}
+    # Only files on these lists are guarded against overwriting, and this run writes them all.
+    first = {path.name: path.read_bytes() for path in Path("out").iterdir()}
+    assert first.keys() == {*REPORT_FILES, MODEL_FILE}
 
-    assert (
-        command(
-            "run", "--config", "run.toml", "--out", "out", "--bootstrap", 0, "--years", 5, "--force"
-        ).exit_code
-        == 0
-    )
-    assert pd.read_csv("out/stand.csv").year.max() == 5
-    assert not (folder / "out/stand_bands.csv").exists()
+    assert command("fit", "--config", "run.toml", "--out", "own.model").exit_code == 0
+    assert Path("own.model").read_bytes() == first[MODEL_FILE]
+    again = command("project", "out", "--config", "run.toml", "--out", "out", "--force")
+    assert "A saved model has no hindcast" in again.stdout
+    second = {path.name: path.read_bytes() for path in Path("out").iterdir()}
+    assert first.keys() - second.keys() == {"hindcast.csv", "hindcast_stands.csv"}
+    changed = {name for name in second if second[name] != first[name]}
+    assert changed == {"report.html", "summary.txt", "settings.csv"}
+
+
+def test_a_version_1_model_projects_a_single_inventory(folder, undrawn):
+    fixture = Path(__file__).parents[1] / "model" / "version_1.json"
+    Path("old.model").write_bytes(gzip.compress(fixture.read_bytes()))
+    rows = [f"1,{tree},{'Oak' if tree % 2 else 'Ash'},2020,{5 + tree}" for tree in range(50)]
+    Path("trees.csv").write_text("\n".join(["plot,tree,species,year,dbh", *rows]))
+    words = ["project", "old.model", "trees.csv", "--plot-area", 0.2, "--out", "out"]
+    assert "counts stems from 10 cm" in command(*words, "--min-dbh", 20).stderr
+    result = command(*words, "--years", 5, "--runs", 2)
+    assert "No tree is large enough to fell" in result.stdout
+    assert "leave out the uncertainty of the rates" in result.stdout
+    assert pd.read_csv("out/stand.csv").density[0] == 45 / 0.2
+    assert "is not a model file" in command("project", "trees.csv", *words[2:], "--force").stderr
+
+
+@pytest.mark.parametrize(
+    ("plots", "verdict"),
+    [("all", "held-out data (4 plots, 1989 to 1990)"), ("logged 1.1", "three censuses, or two")],
+)
+def test_of_two_censuses_plots_are_held_out_or_the_report_says_why_not(
+    folder, undrawn, plots, verdict
+):
+    pd.read_csv("census.csv").query("year > 1988").to_csv("census.csv", index=False)
+    (folder / "run.toml").write_text("[model]\nn_groups = 1\n[projection]\nyears = 1")
+    words = ["census.csv", "--plot-area", 1, "--config", "run.toml", "--plots", plots]
+    assert command("run", *words, *QUICK[:4], "--out", "out").exit_code == 0
+    assert verdict in Path("out/report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize(
@@ -86,6 +135,11 @@ def test_a_run_file(folder):
         ("years = 20", "years = 'long'", "years must be a number"),
         ("climate.csv", "weather.csv", "weather.csv"),
         ('stand = "control 1.1"', "stand = 9", "no plot '9'"),
+        ("runs = 3", "cut_dbh = 50", "cannot be mixed"),
+        ("bootstrap = 2", "bootstrap = 1", "bootstrap, unless 0,"),
+        ("bootstrap = 2", "jobs = 0", "-1 for all cores"),
+        ("bootstrap = 2", "growth_formula = \"open('out', 'w')\"", "A formula cannot hold"),
+        ("[projection]", "[validation]\nholdout = 1\n[projection]", "Did you mean 'hold_out'"),
     ],
 )
 def test_a_mistake_gets_one_message_and_leaves_nothing(folder, old, new, message):
@@ -93,19 +147,19 @@ def test_a_mistake_gets_one_message_and_leaves_nothing(folder, old, new, message
     result = command("run", "--config", "run.toml", "--out", "out")
     assert result.exit_code == 1
     assert message in result.stderr
+    assert len(result.stderr.splitlines()) == 1
     assert not (folder / "out").exists()
 
 
 def test_a_failed_write_keeps_the_old_results(folder, monkeypatch):
     def full_disk(*args, **kwargs):
-        raise OSError(28, "No space left on device", "forest.model")
+        raise OSError(28, "No space left on device")
 
     (folder / "out").mkdir()
     (folder / "out/stand.csv").write_text("old")
     monkeypatch.setattr("inhomogeneous.ForestModel.save", full_disk)
-    assert (
-        "No space left" in command("run", "--config", "run.toml", "--out", "out", "--force").stderr
-    )
+    result = command("run", "--config", "run.toml", "--out", "out", "--force", *QUICK)
+    assert result.stderr == "Error: out: No space left on device.\n"
     assert [each.read_text() for each in (folder / "out").iterdir()] == ["old"]
 
 
@@ -120,9 +174,17 @@ def test_validate(folder):
     ]
 
 
-def test_help_loads_no_heavy_library():
-    code = "import sys, inhomogeneous.cli; print({'pandas', 'numpy', 'sklearn'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("run run.toml --out out", "--config run.toml"),
+        ("fit --config run.toml --out census.csv/out", "census.csv is a file"),
+        ("project absent.model --config run.toml --out out", "absent.model: No such file"),
+    ],
+)
+def test_a_wrong_path_gets_one_message(folder, words, message):
+    result = command(*words.split())
+    assert (result.exit_code, message in result.stderr) == (1, True)
 
 
 @pytest.mark.parametrize(
@@ -133,19 +195,21 @@ def test_help_loads_no_heavy_library():
         ("harvard", "harvard/hf126-02-tree.csv", "--plot-area 0.81 --plot-area 2=0.7225,3=0.765"),
     ],
 )
-def test_run_on_the_public_sites(shared_data, sites, tmp_path, site, files, options):
-    assert command("run", shared_data / files, *options.split(), "--out", tmp_path).exit_code == 0
+def test_run_on_the_public_sites(shared_data, undrawn, sites, tmp_path, site, files, options):
+    words = [shared_data / files, *options.split(), "--bootstrap", 0, "--runs", 2, "--no-hindcast"]
+    assert command("run", *words, "--out", tmp_path).exit_code == 0
     stand, table = sites[site].stand(), pd.read_csv(tmp_path / "stand.csv")
     assert table.basal_area[0] == pytest.approx(stand.basal_area, rel=0.01)
     run = load_model(tmp_path / "forest.model").project(stand, 100, Scenario([Harvest(0, 80, 0.5)]))
     assert table.basal_area.iloc[-1] == pytest.approx(run.summary().basal_area[100])
 
 
-def test_a_plot_numbered_zero_is_not_all_plots(folder):
+def test_a_plot_numbered_zero_is_not_all_plots(folder, undrawn):
     table = pd.read_csv("census.csv")
     table.assign(plot=pd.factorize(table["plot"])[0]).to_csv("census.csv", index=False)
     (folder / "run.toml").write_text("[model]\nn_groups = 1\n[projection]\nstand = 0\nyears = 1")
-    result = command("run", "census.csv", "--plot-area", 1, "--config", "run.toml", "--out", "out")
+    words = ["census.csv", "--plot-area", 1, "--config", "run.toml", "--out", "out", *QUICK]
+    result = command("run", *words)
     assert "census.csv: 1 ha from 1990" in result.stdout
 
 

@@ -1,0 +1,174 @@
+"""What a command is asked to do: its run file, overridden by its flags."""
+
+import inspect
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import wraps
+from glob import escape, glob
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from inhomogeneous._labels import as_list
+from inhomogeneous._run_file import TABLES, checked, read_toml
+from inhomogeneous.cli._options import CENSUS, Option
+
+if TYPE_CHECKING:
+    from inhomogeneous.census import Census
+
+Command = Callable[..., None]
+_MAPPINGS = ("plot_area", "columns", "statuses", "census_years")
+_PATHS = ("covariates", "groups", "scenario")
+_FILES = Annotated[
+    list[Path] | None,
+    typer.Argument(metavar="CENSUS", help="Census files: CSV, TSV, Excel, Parquet or R data."),
+]
+_CONFIG = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="TOML run file; flags override it.")
+]
+
+
+@dataclass(frozen=True)
+class Request:
+    """The census files, the run file's tables, and the flags that were given, by table and key."""
+
+    files: list[Path]
+    config: dict[str, Any]
+    config_path: Path | None
+    flags: dict[str, dict[str, Any]]
+
+    @property
+    def inputs(self) -> list[Path]:
+        return self.files + ([self.config_path] if self.config_path else [])
+
+    def table(self, name: str, known: Iterable[str]) -> dict[str, Any]:
+        """Return a table's keys, which must be known, with its files found and the flags added."""
+        table = checked(self.config.get(name, {}), known, f"{self.config_path}: [{name}]")
+        folder = self.config_path.parent if self.config_path else Path()
+        for key in table.keys() & _PATHS:
+            paths = [folder / str(each) for each in as_list(table[key])]
+            table[key] = paths if key == "covariates" else folder / str(table[key])
+        return table | self.flags.get(name, {})
+
+    @property
+    def census_options(self) -> dict[str, Any]:
+        """The keywords for `read_census`."""
+        options = {k: v for k, v in self.config.get("census", {}).items() if k != "files"}
+        if not isinstance(options.get("plot_area", {}), dict):
+            options["plot_area"] = {"*": options["plot_area"]}
+        for name, value in self.flags.get("census", {}).items():
+            if name in _MAPPINGS:
+                value = options.get(name, {}) | _pairs(name, value)
+            elif name == "felled_codes":
+                value = [code for codes in value for code in codes.split(",") if code.strip()]
+            options[name] = value
+        return options
+
+    def read_census(self, **defaults: Any) -> "Census":
+        from inhomogeneous._progress import progress_bar
+        from inhomogeneous.census import read_census
+
+        with progress_bar(["census"], True, "Reading the"):
+            return read_census(self.files, **defaults | self.census_options)
+
+
+def shared_options(*groups: dict[str, Option]) -> Callable[[Command], Command]:
+    """Give a command --config and these options. They reach it as its first argument, a Request.
+
+    With the group CENSUS, it also takes census files, after any arguments of its own.
+    """
+    options = {name: option for group in groups for name, option in group.items()}
+    takes_census = CENSUS in groups
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def with_request(config: Path | None, **arguments: Any) -> None:
+            flags: dict[str, dict[str, Any]] = {}
+            for name, option in options.items():
+                value = arguments.pop(name)
+                if value is not None and value is not False and value != []:
+                    flags.setdefault(option.table, {})[option.key or name] = value
+            tables = _read_run_file(config) if config else {}
+            files = _census_files(arguments.pop("files"), tables, config) if takes_census else []
+            command(Request(files, tables, config, flags), **arguments)
+
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        _, *own = inspect.signature(command, eval_str=True).parameters.values()
+        added: dict[str, Any] = {"files": _FILES} if takes_census else {}
+        added |= {"config": _CONFIG} | {name: _flag(name, each) for name, each in options.items()}
+        parameters = [
+            *(parameter.replace(kind=keyword) for parameter in own),
+            *(inspect.Parameter(n, keyword, default=None, annotation=a) for n, a in added.items()),
+        ]
+        with_request.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        with_request.__annotations__ = {each.name: each.annotation for each in parameters}
+        return with_request
+
+    return decorate
+
+
+def _flag(name: str, option: Option) -> Any:
+    flag = typer.Option(_spelt(name), metavar=option.metavar or None, help=option.help)
+    return Annotated[option.kind | None, flag]
+
+
+def _spelt(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def _census_files(given: list[Path] | None, tables: dict, config: Path | None) -> list[Path]:
+    files = [each for file in given or [] for each in _expand(Path(), str(file))]
+    if config and not files:
+        listed = as_list(tables["census"].get("files", []))
+        files = [each for name in listed for each in _expand(config.parent, str(name))]
+    if not files:
+        raise ValueError("Name a census file, or list `files` under [census] in a --config file.")
+    if toml := [each for each in files if each.suffix.lower() == ".toml"]:
+        raise ValueError(f"{toml[0]} is no census. Give a run file as --config {toml[0]}.")
+    return files
+
+
+def _expand(folder: Path, name: str) -> list[Path]:
+    """Neither a run file nor a Windows shell expands `stem*.rdata` by itself."""
+    file, pattern = folder / name, str(Path(escape(str(folder)), name))
+    return [file] if file.exists() else [*map(Path, sorted(glob(pattern)))] or [file]
+
+
+def _read_run_file(path: Path) -> dict[str, Any]:
+    config = read_toml(path)
+    table = config.get("census", {})
+    if not isinstance(table, dict):
+        raise ValueError(f"{path}: `census` must be a table, headed [census].")
+    known = ["files", *CENSUS]
+    for key in config.keys() - {"census"}:
+        if key.replace("-", "_") in known or get_close_matches(key.lower(), ["census"], cutoff=0.8):
+            raise ValueError(f"{path}: {key!r} is out of place; census options go under [census].")
+    config = checked(config, TABLES, str(path))
+    config["census"] = table = checked(table, known, f"{path}: [census]")
+    for key, value in table.items():
+        if key in _MAPPINGS[1:] and not isinstance(value, dict):
+            raise ValueError(f'{path}: `{key}` must be a table, as in {key} = {{ a = "b" }}.')
+    return config
+
+
+def _pairs(name: str, words: list[str]) -> dict[str, Any]:
+    """Parse KEY=VALUE words, several of which may share one word with commas between."""
+    flag, pairs = _spelt(name), {}
+    for word in words:
+        for pair in word.split(",") if word.count("=") > 1 else [word]:
+            key, equals, value = (part.strip() for part in pair.partition("="))
+            if not equals and name == "plot_area":
+                key, value = "*", key
+            elif not equals:
+                raise ValueError(f"{flag} takes {CENSUS[name].metavar}, not {pair!r}.")
+            pairs[key] = _number(flag, value) if name in ("plot_area", "census_years") else value
+    return pairs
+
+
+def _number(flag: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise ValueError(f"{flag} needs a number such as 1.5, not {text!r}.") from None

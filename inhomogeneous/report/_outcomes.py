@@ -1,0 +1,112 @@
+"""Project scenarios for a report: each with its bands, and its main species followed."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from inhomogeneous._checks import check_count, check_number
+from inhomogeneous._forest_model import ForestModel
+from inhomogeneous._progress import progress_bar
+from inhomogeneous.census import Stand
+from inhomogeneous.projection.bands import Bands
+from inhomogeneous.projection.scenario import Harvest, Scenario
+from inhomogeneous.projection.trajectory import Trajectory
+from inhomogeneous.report._tables import outlook, quietly, species_recovery
+
+N_RUNS = 40
+_MOST_FOLLOWED = 12
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One scenario's projection."""
+
+    scenario: Scenario
+    run: Trajectory
+    bands: Bands | None
+
+    @cached_property
+    def species_recovery(self) -> pd.DataFrame:
+        return species_recovery(self.run, self.bands)
+
+    @property
+    def has_stock(self) -> bool:
+        return bool(self.species_recovery["recovery"].notna().any())
+
+    @cached_property
+    def outlook(self) -> pd.DataFrame:
+        return outlook(self.run, self.bands)
+
+
+@dataclass(frozen=True)
+class Question:
+    """What to project. The attributes are the arguments of `write_report`."""
+
+    scenarios: Sequence[Scenario]
+    years: float = 100
+    follow: Iterable[str] | str | None = None
+    n_runs: int = N_RUNS
+    level: float = 0.9
+
+    def __post_init__(self) -> None:
+        check_number("years", self.years, above=True)
+        check_number("level", self.level, 0, 1, above=True)
+        if self.n_runs != 0:
+            check_count("The number of runs, unless 0,", self.n_runs, 2)
+        if not self.scenarios or not all(isinstance(each, Scenario) for each in self.scenarios):
+            raise ValueError(f"scenarios must be one Scenario or more, not {self.scenarios!r}.")
+        names = [each.name for each in self.scenarios]
+        if len(set(names)) < len(names):
+            raise ValueError(f"Two scenarios are named {max(names, key=names.count)!r}.")
+
+    def check(self, model: ForestModel, stand: Stand) -> None:
+        """Raise now what `answer` would raise after a wait, as for a misspelt species."""
+        with quietly():
+            for scenario in self.scenarios:
+                model.project(stand, min(self.years, 1), scenario, follow=self.follow or ())
+
+    def answer(self, model: ForestModel, stand: Stand) -> tuple[list[Outcome], list[str]]:
+        """Return the outcomes, and notes on any bands that could not be made."""
+        outcomes, notes = [], []
+        names = [each.name for each in self.scenarios]
+        with progress_bar(names, model.verbose, "Projecting") as advance, quietly():
+            for scenario in self.scenarios:
+                asked, bands = (stand, self.years, scenario), None
+                follow = self._main_species(model, *asked) if self.follow is None else self.follow
+                run = model.project(*asked, follow=follow)
+                try:
+                    if self.n_runs:
+                        bands = model.project_bands(
+                            *asked, follow=follow, level=self.level, n_runs=int(self.n_runs)
+                        )
+                except ValueError as error:  # a refit may grow trees too fast for the step
+                    notes.append(f"There are no bands for {scenario.name!r}. {error}")
+                outcomes.append(Outcome(scenario, run, bands))
+                advance()
+        return outcomes, notes
+
+    @staticmethod
+    def _main_species(
+        model: ForestModel, stand: Stand, years: float, scenario: Scenario
+    ) -> list[str]:
+        """Return the species with the most exploitable stems at any felling."""
+        if not scenario.harvests:
+            return []
+        run = model.project(stand, years, scenario, follow="all", record_every=years)
+        table = species_recovery(run, None).dropna(subset="recovery")
+        table = table[table["species"].isin(model.groups_["species"])]
+        table = table.sort_values(["cycle", "stock"], ascending=[True, False], kind="stable")
+        return table["species"].unique().tolist()[:_MOST_FOLLOWED]
+
+
+def paper_scenarios(
+    min_dbh: float = 80, intensity: float = 0.5, every: float | None = None
+) -> list[Scenario]:
+    """No logging, and by default that of Mortier et al. (2015)."""
+    harvest = Harvest(0, min_dbh, intensity, every=every)
+    name = f"felling {intensity:.0%} from {min_dbh:g} cm" + (
+        f" every {every:g} years" if every else ""
+    )
+    return [Scenario(name="no logging"), Scenario([harvest], name=name)]

@@ -1,0 +1,87 @@
+"""The report as one HTML page that needs no other file. Its words are in the templates."""
+
+import base64
+import hashlib
+import io
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib.resources import files
+from typing import Any
+
+import matplotlib.style
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from inhomogeneous._facts import census_facts
+from inhomogeneous._files import csv_text
+from inhomogeneous._labels import listing
+from inhomogeneous.grouping import PROCESSES
+from inhomogeneous.model.descriptions import reference_conditions
+from inhomogeneous.report import _census_figures, _figures, _model_figures, _wording
+from inhomogeneous.report._results import Results, file_names
+
+_LOOK = {"font.size": 9.5, "svg.fonttype": "none", "svg.hashsalt": "report"}
+_PLOTS = {
+    name: function
+    for module in (_figures, _model_figures, _census_figures)
+    for name, function in vars(module).items()
+    if name.startswith("plot_")
+}
+
+
+def render(results: Results) -> str:
+    environment = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"number": _number, "listing": listing, "counted": _wording.count}
+    script = (files(__package__) / "templates" / "search.js").read_text("utf-8")
+    environment.globals |= _PLOTS | {
+        "results": results,
+        "model": results.model,
+        "census": results.census,
+        "tables": results.tables,
+        "reference": reference_conditions(results.model._fitted),
+        "class_width": results.class_width,
+        "census_facts": census_facts(results.census)
+        | {"Read": ", ".join(file_names(results.census))},
+        "wording": _wording,
+        "processes": PROCESSES,
+        "picture": _picture,
+        "csv_address": lambda table: _address("text/csv;charset=utf-8", csv_text(table).encode()),
+        "script": script,
+        "script_hash": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    }
+    with house_style():
+        return environment.get_template("report.html").render()
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Draw alike whatever the user's matplotlibrc says, and in any script without complaint."""
+    with matplotlib.style.context(["default", _LOOK]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def _picture(
+    plot: Callable[..., Any], *args: Any, size: tuple[float, float] = (4.7, 3.1), **options: Any
+) -> str:
+    """Return a figure as the address of an image, in which no markup can act on the page."""
+    figure, svg = Figure(figsize=size, layout="constrained"), io.BytesIO()
+    plot(*args, **options, ax=figure.subplots())
+    figure.savefig(svg, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Type", "Format"]))
+    return _address("image/svg+xml", svg.getvalue())
+
+
+def _address(kind: str, data: bytes) -> str:
+    return f"data:{kind};base64,{base64.b64encode(data).decode()}"
+
+
+def _number(value: Any, spec: str) -> str:
+    return "\N{EN DASH}" if pd.isna(value) else format(value, spec).replace("-", "\N{MINUS SIGN}")

@@ -1,0 +1,73 @@
+"""What all figures share: colours, labels with units, and names that stay text."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+
+# Okabe and Ito's colours, which stay distinct under colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+GREY, PALE = "0.35", "0.85"
+YEARS = "Years from the start"
+LABELS = {
+    "basal_area": "Basal area (m²/ha)",
+    "density": "Density (stems/ha)",
+    "volume": "Volume (m³/ha)",
+    "biomass": "Biomass (Mg/ha)",
+    "mean_dbh": "Mean dbh (cm)",
+    "exponential_rate": "Exponential rate (/cm)",
+    "dbh": "dbh (cm)",
+    "growth": "Growth (cm/yr)",
+    "mortality": "Mortality (%/yr)",
+    "recruitment": "Recruits of the group (/ha/yr)",
+}
+_LINES = ("-", "--", "-.", ":")
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+def axes(ax: Axes | None) -> Axes:
+    if ax is None:
+        import matplotlib.pyplot as plt  # picks a display, which the command line must not need
+
+        ax = plt.subplots(layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def colour(number: int) -> str:
+    return COLOURS[number % len(COLOURS)]
+
+
+def line(number: int) -> dict[str, Any]:
+    """Return a look that also differs from its neighbours' in black and white."""
+    return {"color": colour(number), "linestyle": _LINES[number % len(_LINES)]}
+
+
+def label(name: object, most: int = 48) -> str:
+    """Return a user's name on one line that fits in a figure. SVG allows no control character."""
+    text = _CONTROL_CHARACTERS.sub(" ", str(name))
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def legend(ax: Axes, handles: Sequence[Any], names: Sequence[object], **options: Any) -> None:
+    box = ax.legend(handles, ["name"] * len(names), frameon=False, fontsize="small", **options)
+    for text, name in zip(box.get_texts(), names, strict=True):
+        text.set(text=label(name), parse_math=False)  # users' names may hold $, or begin with _
+
+
+def top_legend(ax: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
+    columns = 2 if sum(sorted(map(len, names))[-2:]) <= 44 else 1
+    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
+    legend(ax, handles, names, ncols=columns, columnspacing=1.2, **place)
+
+
+def side_legend(ax: Axes, handles: Sequence[Any], names: Sequence[object]) -> None:
+    short = [label(name, 18) for name in names]
+    legend(ax, handles, short, loc="center left", bbox_to_anchor=(1, 0.5))
+
+
+def say_empty(ax: Axes, message: str) -> Axes:
+    ax.text(0.5, 0.5, message, ha="center", va="center", color=GREY, transform=ax.transAxes)
+    ax.set_axis_off()
+    return ax

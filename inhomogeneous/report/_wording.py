@@ -1,0 +1,216 @@
+"""The answer in plain words, for the page and the terminal alike."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from inhomogeneous._forest_model import ForestModel
+from inhomogeneous._labels import as_list, listing
+from inhomogeneous.grouping import PROCESSES
+from inhomogeneous.model.assembly import UNCLASSIFIED
+from inhomogeneous.projection.plan import OTHERS
+from inhomogeneous.projection.recovery import ALL_SPECIES
+from inhomogeneous.projection.scenario import Harvest, Scenario, Thinning
+from inhomogeneous.projection.validation import Validation
+from inhomogeneous.report._outcomes import Outcome
+
+_MOST_LATER_CYCLES = 2
+_NOTABLE_SHIFT = 0.15  # in the share of the exploitable stock
+_THIN_STOCK = 20  # trees
+
+
+def count(number: float, noun: str) -> str:
+    return f"{number:,.0f} {noun}" + "s" * (round(number) != 1)
+
+
+def brief(number: float) -> str:
+    """Return three digits, without an exponent for a large number."""
+    return f"{number:,.0f}" if number >= 100 else f"{number:.3g}"
+
+
+def band(lower: float | None, upper: float | None, spec: str) -> str:
+    """Return a range in brackets, or nothing where there is none to speak of."""
+    if pd.isna(lower) or pd.isna(upper) or format(lower, spec) == format(upper, spec):
+        return ""
+    return f" ({lower:{spec}} to {upper:{spec}})"
+
+
+def grouping(model: ForestModel) -> str:
+    groups = model.groups_
+    counts = ", ".join(f"{groups[process].nunique()} for {process}" for process in PROCESSES)
+    combinations = count(groups["group"].nunique(), "combination")
+    return f"{len(groups)} species fall into {combinations} of groups: {counts}."
+
+
+def describe(scenario: Scenario) -> list[str]:
+    """Return what a scenario does, a sentence at a time."""
+    sentences = [_felling(each) for each in scenario.harvests] or ["No tree is felled."]
+    climate = scenario.climate
+    if climate.series is not None:
+        names = listing(climate.series.columns.drop("year"))
+        sentences.append(f"A given series sets {names}.")
+    if climate.resample:
+        sentences.append("Each year's climate is drawn from the years observed.")
+    sentences += [f"{name} changes by {rate:+g} a year." for name, rate in climate.trend.items()]
+    sentences += [
+        f"The category {name} holds {listing(as_list(members), 8)}."
+        for name, members in scenario.categories.items()
+    ]
+    return sentences
+
+
+def findings(outcome: Outcome) -> list[str]:
+    """Return what becomes of the exploitable stock, and then of the whole stand."""
+    sentences = _stock(outcome.species_recovery) if outcome.has_stock else []
+    for felling in outcome.run.recovery().head(1).itertuples():
+        if felling.before - felling.after < 0.05:
+            continue
+        wait = felling.years_to_recover
+        back = (
+            f"is back after {count(max(wait, 1), 'year')}"
+            if pd.notna(wait)
+            else f"is not back by year {felling.end_year:g}"
+        )
+        sentences.append(
+            f"In year {felling.year:g}, basal area falls from {felling.before:.1f} to "
+            f"{felling.after:.1f} m²/ha, and {back}."
+        )
+    end = outcome.outlook.iloc[-1]
+    basal_area, density = (
+        band(end.get(f"{name}_lower"), end.get(f"{name}_upper"), spec)
+        for name, spec in [("basal_area", ".1f"), ("density", ",.0f")]
+    )
+    return [
+        *sentences,
+        f"In year {end['year']:g}, the stand holds {end['basal_area']:.1f} m²/ha{basal_area} in "
+        f"{end['density']:,.0f} stems/ha{density}.",
+    ]
+
+
+def cautions(outcome: Outcome) -> list[str]:
+    """Return what the data cannot vouch for in one scenario."""
+    warnings = [
+        each.replace(", basal_area goes", ", basal area goes") for each in outcome.run.warnings
+    ]
+    if not outcome.has_stock:
+        return warnings
+    total, _, others = _first_cycle(outcome.species_recovery)
+    if total["trees"] < _THIN_STOCK:
+        warnings.append(
+            f"The stand has only {count(total['trees'], 'tree')} of exploitable size, so the "
+            "recovery of its stock is largely a matter of chance."
+        )
+    now, then = (others[name].sum() / max(total[name], 1e-300) for name in ("stock", "next_stock"))
+    if then - now > _NOTABLE_SHIFT:
+        warnings.append(
+            f"Species other than those listed go from {now:.0%} to {then:.0%} of the exploitable "
+            "stock. The model grows each species like its group, so some of these may never reach "
+            "that size. For a timber plan, name the commercial species in a scenario."
+        )
+    return warnings
+
+
+def bands_meaning(outcomes: list[Outcome], n_refits: int, area: float) -> str:
+    bands = next((each.bands for each in outcomes if each.bands), None)
+    if bands is None:
+        return "There are no bands, so nothing here shows how uncertain the figures are."
+    n_refits = min(n_refits, bands.n_runs)
+    rates = (
+        f", and the uncertainty of the rates, from {n_refits} refits of the resampled census. "
+        "They leave out"
+        if n_refits
+        else ". They leave out the uncertainty of the rates, as the model has no bootstrap refits,"
+    )
+    return (
+        f"Ranges in brackets, and shaded bands, hold {bands.level:.0%} of {bands.n_runs} "
+        f"projections. They include the chance fate of each tree on these {brief(area)} ha{rates} "
+        "errors in the form of the model, and events that the census never saw."
+    )
+
+
+def hindcast_verdict(hindcast: Validation | str) -> str:
+    if isinstance(hindcast, str):
+        return f"The model was not tested on held-out data. {hindcast}"
+    errors, stands = hindcast.summary().set_index("model"), hindcast.stands
+    own, still = errors.loc["mixture"], errors.loc["no change"]
+    is_worse = all(abs(own[name]) > abs(still[name]) for name in ("basal_area", "density"))
+    return (
+        f"Tested on held-out data ({count(stands['plot'].nunique(), 'plot')}, "
+        f"{stands['start'].min()} to {stands['year'].max()}), the model's basal area was "
+        f"{_error(own['basal_area'])} and its density {_error(own['density'])}. Assuming no "
+        f"change would have been {_error(still['basal_area'])} and {_error(still['density'])}"
+        f"{', which is better than the model' * is_worse}. Errors grow over longer spans."
+    )
+
+
+def _first_cycle(table: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame, pd.DataFrame]:
+    """Return the total, the named species and the rest, at the first felling that finds a stock."""
+    total = table.dropna(subset="recovery").iloc[0]
+    own = table[(table["cycle"] == total["cycle"]) & (table["end_year"] == total["end_year"])]
+    named = own[~own["species"].isin([ALL_SPECIES, OTHERS, UNCLASSIFIED])]
+    return total, named.dropna(subset="recovery"), own[own["species"] == OTHERS]
+
+
+def _stock(table: pd.DataFrame) -> list[str]:
+    def share(row: Any) -> str:
+        return f"{row.recovery:,.0%}{band(row.lower, row.upper, ',.0%')}"
+
+    total, named, _ = _first_cycle(table)
+    sentences = [
+        f"By year {total.end_year:g}, the exploitable stock is at {share(total)} of its level "
+        "before the felling.",
+        f"That felling, in year {total.year:g}, takes {brief(total.felled)} of the "
+        f"{brief(total.stock)} stems/ha above the cutting diameter. In year {total.end_year:g} "
+        f"there are {brief(total.next_stock)}.",
+    ]
+    if len(named) > 1:
+        main = ", ".join(f"{row.species} at {share(row)}" for row in named[:3].itertuples())
+        back = (named["recovery"].round(2) >= 1).sum()
+        sentences.append(
+            f"The stock is back for {back} of {len(named)} species listed. "
+            f"The largest stocks end with {main}."
+        )
+    later = table[(table["species"] == ALL_SPECIES) & (table["year"] > total.year)]
+    later = later.dropna(subset="recovery")[:_MOST_LATER_CYCLES]
+    if len(later):
+        cycles = (f"{share(r)} from year {r.year:g} to {r.end_year:g}" for r in later.itertuples())
+        sentences.append(f"After later fellings, the stock recovers to {', and '.join(cycles)}.")
+    return sentences
+
+
+def _felling(harvest: Harvest) -> str:
+    when = f"In year {harvest.year:g}"
+    if harvest.every:
+        until = "" if harvest.until is None else f" up to year {harvest.until:g}"
+        when += f", then every {harvest.every:g} years{until}"
+    trees = "trees" if harvest.species is None else f"trees of {listing(as_list(harvest.species))}"
+    parts = [
+        f"{when}, {_by_species(harvest.intensity, '{:.0%}')} of the {trees} from "
+        f"{_by_species(harvest.min_dbh, '{:g} cm')} are "
+        + ("thinned out" if isinstance(harvest, Thinning) else "felled")
+    ]
+    if harvest.spare:
+        parts.append(f"sparing {listing(as_list(harvest.spare))}")
+    caps = {"stems/ha": harvest.max_stems, "m³/ha": harvest.max_volume}
+    parts += [f"up to {cap:g} {unit}" for unit, cap in caps.items() if cap is not None]
+    damage = [f"{100 * harvest.damage:g}% of the other trees"] * bool(harvest.damage)
+    damage += [f"{harvest.damage_per_stem:g} trees for each one cut"] * bool(
+        harvest.damage_per_stem
+    )
+    below = "" if harvest.damage_max_dbh is None else f", all under {harvest.damage_max_dbh:g} cm"
+    ending = f"This destroys {' and '.join(damage)}{below}." if damage else "No damage is assumed."
+    return f"{', '.join(parts)}. {ending}"
+
+
+def _by_species(value: Any, form: str) -> str:
+    if not isinstance(value, Mapping):
+        return form.format(value)
+    names = {name: "others" if name == "*" else name for name in value}
+    return listing((f"{form.format(each)} ({names[name]})" for name, each in value.items()), 30)
+
+
+def _error(percent: float) -> str:
+    if abs(percent) < 0.05:
+        return "within 0.1%"
+    return f"{abs(percent):.1f}% too {'high' if percent > 0 else 'low'}"
