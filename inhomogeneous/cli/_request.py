@@ -150,6 +150,8 @@ def _read_run_file(path: Path) -> dict[str, Any]:
     for key, value in table.items():
         if key in _MAPPINGS[1:] and not isinstance(value, dict):
             raise ValueError(f'{path}: `{key}` must be a table, as in {key} = {{ a = "b" }}.')
+        if isinstance(value, list) and any(isinstance(each, list | dict) for each in value):
+            raise ValueError(f"{path}: `{key}` takes a plain list, not {value!r}.")
     return config
 
 

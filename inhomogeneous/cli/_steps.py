@@ -1,5 +1,6 @@
 """The steps that commands are made of. Commands import this late, as it loads everything."""
 
+import math
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -68,6 +69,8 @@ class FitJob:
             params["groups"] = read_table(params["groups"])
         # TOML has no None.
         params |= {k: None for k, v in params.items() if isinstance(v, str) and v == "none"}
+        for limit in as_list(params.get("increment_range") or []):
+            check_number("Each end of increment_range", limit, -math.inf)
         model = ForestModel(**params, verbose=True)
         Settings.of(model.get_params())  # a wrong value fails before the census is read
         return cls(model, [*map(read_table, options.get("covariates", []))], options, inputs)

@@ -29,9 +29,10 @@ _FITTING = (option.FITTING, option.ANCHORING, option.REFITS)
 
 @shared_options(option.SCENARIOS, option.REFITS, option.HINDCAST, option.WORK)
 def demo(request: Request, out: option.Out = Path("demo"), force: option.Force = False) -> None:
-    """Simulate a census, fit it, and log the forest as Mortier et al. (2015) did.
+    """Try it all on a simulated forest.
 
-    The forest is taken to its equilibrium, and half the trees of 80 cm and more are felled.
+    As in Mortier et al. (2015), the forest is taken to its equilibrium, and half the trees of
+    80 cm and more are felled.
 
     \b
     Examples:
@@ -50,12 +51,13 @@ def demo(request: Request, out: option.Out = Path("demo"), force: option.Force =
         census = fitting.select(read_census(forest.table, plot_area=1))
     fitting = replace(fitting, covariates=fitting.covariates or [forest.climate])
     model, stand = fitting.fit(census), job.stand(census)
-    stand = model.equilibrium(stand).stand or stand
+    steady = model.equilibrium(stand).stand
+    stand = steady or stand
     job.question.check(model, stand)
     hindcast = testing.attempt(fitting, census)
     model, notes = fitting.bootstrap(model, census)
-    title = {"title": "A simulated forest, logged at its equilibrium"}
-    job = replace(job, options=title | job.options)
+    title = "A simulated forest" + (", logged at its equilibrium" if steady else "")
+    job = replace(job, options={"title": title} | job.options)
     results = job.run(model, census, stand, hindcast, notes, {"model": fitting.options})
     _deliver(results, out, names, census=forest.table, climate=forest.climate)
 
@@ -143,7 +145,7 @@ def project(
     option.SCENARIOS, option.STAND, *_FITTING, option.HINDCAST, option.WORK, option.CENSUS
 )
 def run(request: Request, out: option.Out, force: option.Force = False) -> None:
-    """Fit a census, test the fit, project logging scenarios, and write the report.
+    """Fit a census, test it, project it, and write the report.
 
     By default the last stand is projected for 100 years, with and without logging.
 

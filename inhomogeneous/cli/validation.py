@@ -19,7 +19,7 @@ def validate(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Folder for the tables.")] = None,
     force: option.Force = False,
 ) -> None:
-    """Hold out later years or whole plots, and compare predictions with what happened.
+    """Compare predictions with held-out years or plots.
 
     By default the last third of the censuses is held out.
 

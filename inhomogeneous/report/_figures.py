@@ -36,7 +36,7 @@ def plot_course(
     ----------
     runs : Trajectory or list of Trajectory
     indicator : str, default="basal_area"
-        A column of `Trajectory.summary`.
+        A column of `Trajectory.summary`. Runs that lack it are left out.
     bands : Bands or list of Bands, optional
         Those of the runs, in the same order.
     observed : Stand, optional
@@ -44,14 +44,14 @@ def plot_course(
     ax : matplotlib Axes, optional
     """
     ax, runs = style.axes(ax), as_list(runs)
-    lines, names = [], [run.name for run in runs]
-    for number, run in enumerate(runs):
-        summary = run.summary()
-        if indicator not in summary.columns[1:]:
-            raise ValueError(
-                f"The run has no {indicator!r}. {suggestion(indicator, summary.columns[1:])}"
-            )
-        lines += ax.plot(summary["year"], summary[indicator], **style.line(number))
+    summaries = [run.summary().set_index("year") for run in runs]
+    if indicator not in (known := dict.fromkeys(name for each in summaries for name in each)):
+        raise ValueError(f"The run has no {indicator!r}. {suggestion(indicator, known)}")
+    lines, names = [], []
+    for number, (run, summary) in enumerate(zip(runs, summaries, strict=True)):
+        if indicator in summary:
+            lines += ax.plot(summary.index, summary[indicator], **style.line(number))
+            names.append(run.name)
     for number, each in enumerate(as_list(bands)):
         if each is None:
             continue
@@ -104,7 +104,7 @@ def plot_recovery(
     ax.axvline(100, color=style.GREY, linestyle="--", linewidth=1)
     ax.hlines(rows, percent["lower"], percent["upper"], colours, linewidth=6, alpha=0.3)
     ax.scatter(percent["recovery"], rows, 30, colours, zorder=3, clip_on=False)
-    names = [style.label(each, 26) for each in table["species"].mask(is_total, "All species")]
+    names = [style.label(each, 26) for each in table["species"].mask(is_total, "Whole stock")]
     ax.set_yticks(rows, names, parse_math=False)
     ax.tick_params(axis="y", length=0)
     highest = max(percent.max(axis=None), 120)

@@ -137,6 +137,8 @@ class Results:
 
     def _settings(self) -> pd.DataFrame:
         params = {k: v for k, v in self.model.get_params().items() if k not in _NO_EFFECT}
+        unset = [k for k, v in type(self.model)().get_params().items() if v is None]
+        params |= {k: "default" for k, v in params.items() if v is None and k in unset}
         question = {
             k: v for k, v in vars(self.question).items() if k != "scenarios" and v is not None
         }

@@ -18,6 +18,7 @@ from inhomogeneous.report._outcomes import Outcome
 _MOST_LATER_CYCLES = 2
 _NOTABLE_SHIFT = 0.15  # in the share of the exploitable stock
 _THIN_STOCK = 20  # trees
+_LEAST_REFITS, _AMPLE_REFITS = 10, 50
 
 
 def count(number: float, noun: str) -> str:
@@ -54,7 +55,7 @@ def describe(scenario: Scenario) -> list[str]:
         sentences.append("Each year's climate is drawn from the years observed.")
     sentences += [f"{name} changes by {rate:+g} a year." for name, rate in climate.trend.items()]
     sentences += [
-        f"The category {name} holds {listing(as_list(members), 8)}."
+        f"The category {name} holds {listing(as_list(members), 60)}."
         for name, members in scenario.categories.items()
     ]
     return sentences
@@ -63,6 +64,7 @@ def describe(scenario: Scenario) -> list[str]:
 def findings(outcome: Outcome) -> list[str]:
     """Return what becomes of the exploitable stock, and then of the whole stand."""
     sentences = _stock(outcome.species_recovery) if outcome.has_stock else []
+    end = outcome.outlook.iloc[-1]
     for felling in outcome.run.recovery().head(1).itertuples():
         if felling.before - felling.after < 0.05:
             continue
@@ -70,13 +72,13 @@ def findings(outcome: Outcome) -> list[str]:
         back = (
             f"is back after {count(max(wait, 1), 'year')}"
             if pd.notna(wait)
-            else f"is not back by year {felling.end_year:g}"
+            else f"is not back by {'the next cut, in ' * bool(felling.end_year < end['year'])}"
+            f"year {felling.end_year:g}"
         )
         sentences.append(
             f"In year {felling.year:g}, basal area falls from {felling.before:.1f} to "
             f"{felling.after:.1f} m²/ha, and {back}."
         )
-    end = outcome.outlook.iloc[-1]
     basal_area, density = (
         band(end.get(f"{name}_lower"), end.get(f"{name}_upper"), spec)
         for name, spec in [("basal_area", ".1f"), ("density", ",.0f")]
@@ -122,10 +124,17 @@ def bands_meaning(outcomes: list[Outcome], n_refits: int, area: float) -> str:
         if n_refits
         else ". They leave out the uncertainty of the rates, as the model has no bootstrap refits,"
     )
+    # The extremes of n runs hold (n - 1) / (n + 1) of all outcomes.
+    is_short = (bands.n_runs - 1) / (bands.n_runs + 1) < bands.level - 1e-9
+    caveat = ""
+    if is_short or 0 < n_refits < _LEAST_REFITS:
+        caveat = " With so few runs or refits, the bands are too narrow."
+    elif 0 < n_refits < _AMPLE_REFITS:
+        caveat = " With so few refits, their edges are rough."
     return (
         f"Ranges in brackets, and shaded bands, hold {bands.level:.0%} of {bands.n_runs} "
         f"projections. They include the chance fate of each tree on these {brief(area)} ha{rates} "
-        "errors in the form of the model, and events that the census never saw."
+        f"errors in the form of the model, and events that the census never saw.{caveat}"
     )
 
 
@@ -184,14 +193,16 @@ def _felling(harvest: Harvest) -> str:
     if harvest.every:
         until = "" if harvest.until is None else f" up to year {harvest.until:g}"
         when += f", then every {harvest.every:g} years{until}"
-    trees = "trees" if harvest.species is None else f"trees of {listing(as_list(harvest.species))}"
+    trees = (
+        "trees" if harvest.species is None else f"trees of {listing(as_list(harvest.species), 60)}"
+    )
     parts = [
         f"{when}, {_by_species(harvest.intensity, '{:.0%}')} of the {trees} from "
         f"{_by_species(harvest.min_dbh, '{:g} cm')} are "
         + ("thinned out" if isinstance(harvest, Thinning) else "felled")
     ]
     if harvest.spare:
-        parts.append(f"sparing {listing(as_list(harvest.spare))}")
+        parts.append(f"sparing {listing(as_list(harvest.spare), 60)}")
     caps = {"stems/ha": harvest.max_stems, "m³/ha": harvest.max_volume}
     parts += [f"up to {cap:g} {unit}" for unit, cap in caps.items() if cap is not None]
     damage = [f"{100 * harvest.damage:g}% of the other trees"] * bool(harvest.damage)
@@ -207,7 +218,7 @@ def _by_species(value: Any, form: str) -> str:
     if not isinstance(value, Mapping):
         return form.format(value)
     names = {name: "others" if name == "*" else name for name in value}
-    return listing((f"{form.format(each)} ({names[name]})" for name, each in value.items()), 30)
+    return listing((f"{form.format(each)} ({names[name]})" for name, each in value.items()), 60)
 
 
 def _error(percent: float) -> str:

@@ -137,6 +137,8 @@ def test_of_two_censuses_plots_are_held_out_or_the_report_says_why_not(
         ('stand = "control 1.1"', "stand = 9", "no plot '9'"),
         ("runs = 3", "cut_dbh = 50", "cannot be mixed"),
         ("bootstrap = 2", "bootstrap = 1", "bootstrap, unless 0,"),
+        ("bootstrap = 2", "increment_range = ['low', 4]", "increment_range must be a number"),
+        ("plot_area = 1", "sheet = ['a', [1]]", "`sheet` takes a plain list"),
         ("bootstrap = 2", "jobs = 0", "-1 for all cores"),
         ("bootstrap = 2", "growth_formula = \"open('out', 'w')\"", "A formula cannot hold"),
         ("[projection]", "[validation]\nholdout = 1\n[projection]", "Did you mean 'hold_out'"),

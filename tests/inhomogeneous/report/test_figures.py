@@ -86,7 +86,7 @@ def test_recovery_shows_the_total_then_the_largest_stocks(run, stand, ax):
         each.trees.assign(n=each.stems).query("dbh >= 40") for each in (stand, run.stand())
     )
     before, after = (each.groupby("species").n.sum() for each in (before, after))
-    assert names[0] == "All species"
+    assert names[0] == "Whole stock"
     assert before[names[1:]].tolist() == before.nlargest(3).tolist()
     expected = [after.sum() / before.sum(), *(after / before)[names[1:]]]
     assert ax.collections[-1].get_offsets()[:, 0].tolist() == pytest.approx(

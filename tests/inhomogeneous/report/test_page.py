@@ -140,6 +140,7 @@ def test_it_opens_with_the_recovery_that_the_model_projects(page, folder):
     cell = page.locator("#answer tr", has_text=SPECIES[4]).locator("td").nth(1)
     assert cell.text_content() == figures(SPECIES[4])
     assert "90% of 4 projections" in page.inner_text("#answer")
+    assert "the bands are too narrow" in page.inner_text("#answer")
     assert "from 2 refits" in page.inner_text("#answer")
 
 
