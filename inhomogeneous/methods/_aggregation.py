@@ -56,6 +56,9 @@ class AggregationGroups(CountedMethod):
         As in `count_transitions`, but the default bounds are 10, 20, 30, 40, 50 and 60 cm.
     min_trees : int, default=20
         Species with fewer trees are assigned after the groups are formed.
+    spread_unidentified : bool, default=True
+        If unidentified trees hold far more than their share of a census's deaths, keep them out
+        of the grouping, and share their counts among all the groups.
     schedule : AnnealingSchedule or "paper", optional
         By default a much shorter one than the paper's.
     n_init : int, default=2
@@ -72,7 +75,8 @@ class AggregationGroups(CountedMethod):
     ----------
     groups_ : DataFrame
         By species: its group (from 1, the fastest growing; repeated as growth, mortality and
-        recruitment), the probability of that group, its trees, and whether it is rare.
+        recruitment), the probability of that group, its trees, and whether it is rare, and so
+        had no part in forming the groups.
     n_groups_ : int
     curve_ : DataFrame
         For each n_groups: the least error, its squared_bias and variance; the error of Ward's
@@ -97,6 +101,7 @@ class AggregationGroups(CountedMethod):
         classes: Iterable[float] | None = None,
         step: float | None = None,
         min_trees: int = 20,
+        spread_unidentified: bool = True,
         schedule: AnnealingSchedule | str | None = None,
         n_init: int = 2,
         n_resamples: int = 500,
@@ -112,6 +117,7 @@ class AggregationGroups(CountedMethod):
         self.classes = classes
         self.step = step
         self.min_trees = min_trees
+        self.spread_unidentified = spread_unidentified
         self.schedule = schedule
         self.n_init = n_init
         self.n_resamples = n_resamples
@@ -126,8 +132,8 @@ class AggregationGroups(CountedMethod):
         for name, least in [("n_init", 1), ("n_resamples", 2), ("n_random", 1)]:
             check_count(name, getattr(self, name), least)
         prediction = Prediction.of(self.prediction)
-        counts, is_common, notes = self._count(data, PICARD_CLASSES)
-        outcomes = outcomes_of(counts)
+        counts, community, notes = self._count(data, PICARD_CLASSES)
+        outcomes, is_common = outcomes_of(community.species), community.is_common
         if (is_lost := is_common & (trials_of(outcomes)[:, 2] == 0)).any():
             is_common = is_common & ~is_lost
             notes.append(
@@ -154,7 +160,7 @@ class AggregationGroups(CountedMethod):
         row, edge = chosen_row(self.curve_, self.criterion, n_common)
         membership = membership_of(outcomes, is_common, best[candidates[row]])
         self.notes_ = notes + edge
-        self._keep(counts, is_common, membership, group_parameters(counts, membership))
+        self._keep(counts, is_common, membership, group_parameters(community.groups(membership)))
         return self
 
     def errors(self, groupings: Mapping[str, Groups]) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from inhomogeneous.census import Stand
 from inhomogeneous.grouping.counts.counting import MORTIER_CLASSES, Countable
 from inhomogeneous.grouping.usher_mixture.attributes import estimated_attributes
 from inhomogeneous.grouping.usher_mixture.chains import run_chains
-from inhomogeneous.grouping.usher_mixture.likelihood import Parameters, Tally, draw
+from inhomogeneous.grouping.usher_mixture.likelihood import Parameters, draw
 from inhomogeneous.grouping.usher_mixture.posterior import Posterior
 from inhomogeneous.grouping.usher_mixture.priors import UsherPriors, log_weights, pseudo_counts
 from inhomogeneous.grouping.usher_mixture.sampler import make_target
@@ -35,6 +35,9 @@ class BayesianUsherMixture(UsherMixture):
         As in `count_transitions`.
     min_trees : int, default=20
         Species with fewer trees are assigned after the groups are formed.
+    spread_unidentified : bool, default=True
+        If unidentified trees hold far more than their share of a census's deaths, keep them out
+        of the grouping, and share their counts among all the groups.
     initial_distribution : bool, default=True
         Let the diameters at the first census weigh on the groups. Set it to False for a forest
         that is far from equilibrium.
@@ -54,7 +57,8 @@ class BayesianUsherMixture(UsherMixture):
     ----------
     groups_ : DataFrame
         By species: its group (from 1, the fastest growing; repeated as growth, mortality and
-        recruitment), the probability of that group, its trees, and whether it is rare.
+        recruitment), the probability of that group, its trees, and whether it is rare, and so
+        had no part in forming the groups.
     n_groups_ : int
         The likeliest number of groups.
     n_groups_posterior_ : Series
@@ -80,6 +84,7 @@ class BayesianUsherMixture(UsherMixture):
         classes: Iterable[float] | None = None,
         step: float | None = None,
         min_trees: int = 20,
+        spread_unidentified: bool = True,
         initial_distribution: bool = True,
         priors: UsherPriors | None = None,
         n_chains: int = 8,
@@ -93,6 +98,7 @@ class BayesianUsherMixture(UsherMixture):
         self.classes = classes
         self.step = step
         self.min_trees = min_trees
+        self.spread_unidentified = spread_unidentified
         self.initial_distribution = initial_distribution
         self.priors = priors
         self.n_chains = n_chains
@@ -105,16 +111,16 @@ class BayesianUsherMixture(UsherMixture):
     def fit(self, data: Countable) -> "BayesianUsherMixture":
         """Fit to a `Census`, or to counts as `count_transitions` takes or gives them."""
         lengths = self._lengths()
-        counts, is_common, notes = self._count(data, MORTIER_CLASSES)
+        counts, community, notes = self._count(data, MORTIER_CLASSES)
         priors = UsherPriors() if self.priors is None else self.priors
-        species, n_common = Tally.of(counts), int(is_common.sum())
-        self._prior = pseudo_counts(priors, species)
+        is_common, n_common = community.is_common, int(community.is_common.sum())
+        self._prior = pseudo_counts(priors, community.species)
         weights = log_weights(priors, candidates_of(self.n_groups, n_common, n_common), n_common)
         with_diameters = bool(self.initial_distribution)
-        target = make_target(species.take(is_common), self._prior, with_diameters, weights)
+        target = make_target(community.common, self._prior, with_diameters, weights)
         chains = run_chains(target, **lengths, seed=self.random_state, n_jobs=self.n_jobs)
         self._chains = chains
-        self._posterior = Posterior(species, is_common, self._prior, with_diameters)
+        self._posterior = Posterior(community, self._prior, with_diameters)
         rng = np.random.default_rng([self.random_state, 1])
         membership, theta, draws = self._posterior.summarise(chains, rng)
         order = by_growth(theta, counts.classes)

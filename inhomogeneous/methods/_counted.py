@@ -12,7 +12,7 @@ from inhomogeneous.census import Stand
 from inhomogeneous.grouping.counts.counting import Countable, as_counts
 from inhomogeneous.grouping.counts.table import DIED, MOVED_UP, TransitionCounts, common_species
 from inhomogeneous.grouping.usher_mixture.attributes import matrix_of
-from inhomogeneous.grouping.usher_mixture.likelihood import Parameters
+from inhomogeneous.grouping.usher_mixture.likelihood import Community, Parameters
 from inhomogeneous.methods._base import GroupingMethod, groups_table
 from inhomogeneous.model.matrix_model import MatrixModel
 from inhomogeneous.model.populations import check_stand
@@ -25,6 +25,7 @@ class CountedMethod(GroupingMethod):
     classes: Iterable[float] | None
     step: float | None
     min_trees: int
+    spread_unidentified: bool
     random_state: int
 
     counts_: TransitionCounts
@@ -42,14 +43,20 @@ class CountedMethod(GroupingMethod):
 
     def _count(
         self, data: Countable, usual_classes: tuple[float, ...]
-    ) -> tuple[TransitionCounts, np.ndarray, list[str]]:
-        """Return the counts, which species are common, and the notes so far."""
+    ) -> tuple[TransitionCounts, Community, list[str]]:
+        """Return the counts, the part that each species plays, and the notes so far."""
         check_count("min_trees", self.min_trees)
         check_count("random_state", self.random_state, 0)
         self.__dict__.pop("groups_", None)  # a fit that fails must not pass for the one before
         counts = as_counts(data, self.classes, self.step, usual_classes)
-        is_common, notes = common_species(counts, self.min_trees)
-        return counts, is_common, [*counts.notes, *notes]
+        self._is_named = ~counts.species.isin(counts._unnamed if self.spread_unidentified else ())
+        is_common, notes = common_species(counts, self.min_trees, self._is_named)
+        if not self._is_named.all():
+            notes.append(
+                "Unidentified trees shape no group. Their deaths, growth and recruits are shared "
+                "among all the groups' matrices."
+            )
+        return counts, Community.of(counts, self._is_named, is_common), [*counts.notes, *notes]
 
     def _keep(
         self,

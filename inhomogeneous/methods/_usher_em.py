@@ -8,7 +8,6 @@ from inhomogeneous._checks import check_count, check_number
 from inhomogeneous.grouping.counts.counting import MORTIER_CLASSES, Countable
 from inhomogeneous.grouping.usher_mixture.em import Search
 from inhomogeneous.grouping.usher_mixture.likelihood import (
-    Tally,
     log_kernels,
     proportions,
     responsibilities,
@@ -33,6 +32,9 @@ class UsherMixtureEM(UsherMixture):
         As in `count_transitions`.
     min_trees : int, default=20
         Species with fewer trees are assigned after the groups are formed.
+    spread_unidentified : bool, default=True
+        If unidentified trees hold far more than their share of a census's deaths, keep them out
+        of the grouping, and share their counts among all the groups.
     initial_distribution : bool, default=True
         Let the diameters at the first census weigh on the groups. Set it to False for a forest
         that is far from equilibrium.
@@ -50,7 +52,8 @@ class UsherMixtureEM(UsherMixture):
     ----------
     groups_ : DataFrame
         By species: its group (from 1, the fastest growing; repeated as growth, mortality and
-        recruitment), the probability of that group, its trees, and whether it is rare.
+        recruitment), the probability of that group, its trees, and whether it is rare, and so
+        had no part in forming the groups.
     n_groups_ : int
     membership_ : DataFrame
         Each species' probability of each group.
@@ -73,6 +76,7 @@ class UsherMixtureEM(UsherMixture):
         classes: Iterable[float] | None = None,
         step: float | None = None,
         min_trees: int = 20,
+        spread_unidentified: bool = True,
         initial_distribution: bool = True,
         smoothing: float = 1.0,
         n_init: int = 10,
@@ -85,6 +89,7 @@ class UsherMixtureEM(UsherMixture):
         self.classes = classes
         self.step = step
         self.min_trees = min_trees
+        self.spread_unidentified = spread_unidentified
         self.initial_distribution = initial_distribution
         self.smoothing = smoothing
         self.n_init = n_init
@@ -100,11 +105,11 @@ class UsherMixtureEM(UsherMixture):
             check_count(name, getattr(self, name))
         for name in ("smoothing", "tol"):
             check_number(name, getattr(self, name))
-        counts, is_common, notes = self._count(data, MORTIER_CLASSES)
-        species, n_common = Tally.of(counts), int(is_common.sum())
+        counts, community, notes = self._count(data, MORTIER_CLASSES)
+        species, common, is_common = community.species, community.common, community.is_common
+        n_common = int(is_common.sum())
         candidates = candidates_of(self.n_groups, n_common, _MOST_GROUPS)
         with_diameters = bool(self.initial_distribution)
-        common = species.take(is_common)
         search = Search(common, with_diameters, int(self.n_init), int(self.max_iter), self.tol)
         fits = search.run(candidates[-1], np.random.default_rng(self.random_state))
         fits = [fits[count - 1] for count in candidates]
@@ -119,7 +124,7 @@ class UsherMixtureEM(UsherMixture):
         membership, _ = responsibilities(log_kernels(species, shaped, with_diameters), weights)
         membership[is_common] = best.membership
         smoothing = average_tree(species, max(self.smoothing, 1e-9))
-        theta = proportions(species.pooled(membership).plus(smoothing))
+        theta = proportions(community.groups(membership).plus(smoothing))
         order = by_growth(theta, counts.classes)
         self.weights_, self.converged_ = weights[order], best.converged
         self.log_likelihood_ = float(self.selection_["log_likelihood"].iloc[row])

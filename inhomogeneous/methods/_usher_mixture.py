@@ -52,7 +52,7 @@ class UsherMixture(CountedMethod):
         dbh95 (cm), the 95% quantile of the diameters.
         """
         self._check_fitted()
-        observed = observed_attributes(self.counts_, self.groups_["group"])
+        observed = observed_attributes(self.counts_, self.groups_["group"][self._is_named])
         estimated = pd.DataFrame(estimated_attributes(self._theta, self.counts_.classes))
         return pd.DataFrame(
             {

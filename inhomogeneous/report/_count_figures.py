@@ -58,10 +58,10 @@ def plot_error_curve(
         f"squared, a step of {method.counts_.step:g} yr" if method.weights is None else "weighted"
     )
     ax.set(xlabel="Number of groups", ylabel=f"Error of {what} ({unit})")
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, 1.2 * ax.get_ylim()[1])  # room for the legend
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     names = [name for name, _, _ in styles.values()]
-    _legend(ax, handles, [*names, *map(str, given.index), "Number chosen"])
+    _legend(ax, handles, [*names, *map(str, given.index), "Number chosen"], loc="upper right")
     return ax
 
 
@@ -76,7 +76,7 @@ def plot_n_groups(method: BayesianUsherMixture, *, ax: Axes | None = None) -> Ax
     method._check_fitted()
     ax, posterior = _axes(ax), method.n_groups_posterior_
     ax.bar_label(
-        ax.bar(posterior.index, posterior, color=_COLOURS[0]), fmt="%.2g", fontsize="small"
+        ax.bar(posterior.index, posterior, color=_COLOURS[0]), fmt="%.3f", fontsize="small"
     )
     ax.set(xlabel="Number of groups", ylabel="Posterior probability", ylim=(0, 1.06))
     ax.set_xticks(range(max(posterior.index.min() - 1, 1), posterior.index.max() + 2))

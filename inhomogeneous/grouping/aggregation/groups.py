@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from inhomogeneous.grouping.counts.table import DIED, MOVED_UP, TransitionCounts
+from inhomogeneous.grouping.counts.table import DIED, MOVED_UP
 from inhomogeneous.grouping.usher_mixture.likelihood import (
     Parameters,
     Tally,
@@ -35,18 +35,17 @@ def _kernels(outcomes: np.ndarray, pooled: np.ndarray) -> np.ndarray:
     return outcomes @ np.log(np.maximum(pooled / pooled.sum(axis=1, keepdims=True), 1e-300)).T
 
 
-def group_parameters(counts: TransitionCounts, membership: np.ndarray) -> Parameters:
+def group_parameters(groups: Tally) -> Parameters:
     """Return matrices with the same rates in all classes, which give back the observed events.
 
     Unlike the rates of section 2.2, upgrowth is among the trees that have a class to move to, and
     fecundity is for each standing tree.
     """
-    groups = Tally.of(counts).pooled(membership)
-    pooled = proportions(groups)
+    pooled, n_classes = proportions(groups), groups.fates.shape[1]
     dying = groups.fates[..., DIED].sum(axis=1) / groups.fates.sum(axis=(1, 2))
     could_move = groups.fates[:, :-1, :DIED].sum(axis=(1, 2))
     moving = (1 - dying) * groups.fates[..., MOVED_UP].sum(axis=1) / np.maximum(could_move, 1e-300)
-    up = np.outer(moving, np.arange(len(counts.classes)) < len(counts.classes) - 1)
+    up = np.outer(moving, np.arange(n_classes) < n_classes - 1)
     dead = np.broadcast_to(dying[:, None], up.shape)
     return Parameters(
         np.stack([1 - up - dead, up, dead], axis=2), pooled.diameters, pooled.fecundity

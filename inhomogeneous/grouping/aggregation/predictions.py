@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from inhomogeneous.grouping.counts.table import TransitionCounts
+from inhomogeneous.grouping.usher_mixture.likelihood import Tally
 
 RATES = ("recruitment", "mortality", "upgrowth")
 UserPrediction = Callable[[float, float, float], ArrayLike]
 _NUDGE = 1e-6
 
 
-def outcomes_of(counts: TransitionCounts) -> np.ndarray:
+def outcomes_of(counts: Tally) -> np.ndarray:
     """Return each species' trees that were recruited, died, moved up and stayed: (S, 4)."""
     return np.column_stack([counts.recruits, counts.fates.sum(axis=1)[:, ::-1]])
 

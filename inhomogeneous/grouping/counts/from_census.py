@@ -15,6 +15,7 @@ from inhomogeneous.grouping.counts.table import (
 )
 
 _EVEN = 0.1  # an interval this near the step, in relative terms, needs no remark
+_FEW_DEATHS = 20
 
 
 def default_classes(census: Census, bounds: tuple[float, ...]) -> np.ndarray:
@@ -73,6 +74,8 @@ def count_census(census: Census, classes: np.ndarray, step: float | None) -> Tra
     opening = np.flatnonzero(is_alive & (trees["year"] == trees["plot"].map(first_year)))
     growth = census.growth_table()
     growth = growth.assign(cm=growth["increment"] * growth["interval"], years=growth["interval"])
+    notes = _notes(census, watched, step, end - start, -crossings[crossings < 0].sum(), removed)
+    unnamed = _unnamed_deaths(census, watched)
     return TransitionCounts(
         species,
         classes,
@@ -82,9 +85,10 @@ def count_census(census: Census, classes: np.ndarray, step: float | None) -> Tra
         fates.sum(axis=(1, 2)) + _half_intervals(removed, intervals, species) / step,
         tally(opening, size[opening]),
         np.bincount(taxon[rows[is_first[rows]]], minlength=len(species)),
-        list(_notes(census, watched, step, end - start, -crossings[crossings < 0].sum(), removed)),
+        [*notes, *unnamed],
         growth.groupby("species")[["cm", "years"]].sum(),
         census.stand().trees,
+        tuple(census.indeterminate) if unnamed else (),
     )
 
 
@@ -141,12 +145,17 @@ def _notes(
             f"{skipped:,} times a tree skipped a class. It counts as a move up out of each class "
             "that it left. If this is common, widen the classes."
         )
-    is_unnamed, died = watched["species"].isin(census.indeterminate), watched["died"] == 1
-    if died.any() and (share := is_unnamed[died].mean()) > 0.1 + 2 * is_unnamed.mean():
-        yield (
-            f"Unidentified trees make up {is_unnamed.mean():.0%} of those watched, but {share:.0%} "
-            "of the deaths. If trees died before they were named, the named species look "
-            "longer-lived than they are."
-        )
     if len(once := census.areas.index.difference(watched["plot"].unique())):
         yield f"{len(once)} plots, such as {once[0]}, have no tree seen twice, and give no fates."
+
+
+def _unnamed_deaths(census: Census, watched: pd.DataFrame) -> list[str]:
+    """Return a note if unidentified trees die so often that they must have died unnamed."""
+    is_unnamed, died = watched["species"].isin(census.indeterminate), watched["died"] == 1
+    if died.sum() < _FEW_DEATHS or is_unnamed[died].mean() <= 0.1 + 2 * is_unnamed.mean():
+        return []
+    return [
+        f"Unidentified trees make up {is_unnamed.mean():.0%} of those watched, but "
+        f"{is_unnamed[died].mean():.0%} of the deaths. If trees died before they were named, the "
+        "named species look longer-lived than they are."
+    ]

@@ -1,7 +1,7 @@
 """The table of counts."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -45,9 +45,11 @@ class TransitionCounts:
     initial: np.ndarray
     n_trees: np.ndarray
     notes: list[str]
-    # Only a census gives these: cm grown and years watched by species, and the last stand.
+    # Only a census gives these: cm grown and years watched by species, the last stand, and the
+    # unidentified taxa if they hold far more than their share of the deaths.
     _growth: pd.DataFrame | None = None
     _standing: pd.DataFrame | None = None
+    _unnamed: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return (
@@ -75,25 +77,22 @@ class TransitionCounts:
         )
 
 
-def take_species(counts: TransitionCounts, rows: np.ndarray) -> TransitionCounts:
-    names = ("species", "fates", "recruits", "parents", "initial", "n_trees")
-    return replace(counts, **{name: getattr(counts, name)[rows] for name in names})
-
-
-def common_species(counts: TransitionCounts, min_trees: int) -> tuple[np.ndarray, list[str]]:
-    """Return which species have the trees to shape the groups, and a note on the others."""
-    is_common = counts.n_trees >= min_trees
+def common_species(
+    counts: TransitionCounts, min_trees: int, is_named: np.ndarray
+) -> tuple[np.ndarray, list[str]]:
+    """Return which species have the trees to shape the groups, and a note on the rare ones."""
+    is_common = is_named & (counts.n_trees >= min_trees)
     if not is_common.any():
         raise ValueError(
-            f"No species has {min_trees} trees followed from one census to the next; the "
-            f"commonest has {counts.n_trees.max()}. Add plots, or lower min_trees."
+            f"No named species has {min_trees} trees followed from one census to the next; the "
+            f"commonest has {counts.n_trees[is_named].max()}. Add plots, or lower min_trees."
         )
-    if is_common.all():
+    if not (is_rare := is_named & ~is_common).any():
         return is_common, []
-    share = counts.n_trees[~is_common].sum() / counts.n_trees.sum()
+    share = counts.n_trees[is_rare].sum() / counts.n_trees.sum()
     return is_common, [
-        f"{np.sum(~is_common)} of the {len(is_common)} species, with {share:.0%} of the trees, "
-        f"have under {min_trees} trees each. They were assigned after the groups were formed."
+        f"{is_rare.sum()} of the {is_named.sum()} species, with {share:.0%} of the trees, have "
+        f"under {min_trees} trees each. They were assigned after the groups were formed."
     ]
 
 

@@ -36,6 +36,35 @@ class Tally(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Community:
+    """Every species' counts. Those of unnamed trees may be set apart, for all groups to share."""
+
+    species: Tally
+    unnamed: Tally
+    is_common: np.ndarray
+
+    @classmethod
+    def of(
+        cls, counts: TransitionCounts, is_named: np.ndarray, is_common: np.ndarray
+    ) -> "Community":
+        every = Tally.of(counts)
+        named = Tally(*((each.T * is_named).T for each in every))
+        return cls(named, Tally(*(each[~is_named].sum(axis=0) for each in every)), is_common)
+
+    @property
+    def common(self) -> Tally:
+        return self.species.take(self.is_common)
+
+    def groups(self, membership: np.ndarray) -> Tally:
+        """Return the groups' counts. Each takes unnamed trees by its share of their class."""
+        own, extra = self.species.pooled(membership), self.unnamed
+        overall = own.parents / max(own.parents.sum(), _TINY)
+        by_class = _shares((own.fates.sum(axis=2) + 1e-6 * overall[:, None]).T).T
+        weights = (by_class[..., None], by_class, overall, overall)
+        return own.plus(Tally(*(w * each for w, each in zip(weights, extra, strict=True))))
+
+
+@dataclass(frozen=True)
 class Parameters:
     """Theta, for the groups along the leading axes."""
 

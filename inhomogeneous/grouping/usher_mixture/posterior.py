@@ -8,6 +8,7 @@ from scipy.special import softmax
 
 from inhomogeneous.grouping.usher_mixture.chains import Chains
 from inhomogeneous.grouping.usher_mixture.likelihood import (
+    Community,
     Parameters,
     Tally,
     draw,
@@ -22,8 +23,7 @@ _MOST_DRAWS = 1000
 class Posterior:
     """What turns a partition of the common species into one of all, with its parameters."""
 
-    species: Tally
-    is_common: np.ndarray
+    community: Community
     prior: Tally
     with_diameters: bool
 
@@ -31,17 +31,18 @@ class Posterior:
         self, labels: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray, Tally]:
         """Return every species' chance of each group, a group drawn for each, and theta's law."""
-        chances = np.zeros((len(self.is_common), labels.max() + 1))
-        chances[self.is_common, labels] = 1
-        law = self.species.pooled(chances).plus(self.prior)
-        rare = self.species.take(~self.is_common)
+        species, is_common = self.community.species, self.community.is_common
+        chances = np.zeros((len(is_common), labels.max() + 1))
+        chances[is_common, labels] = 1
+        law = species.pooled(chances).plus(self.prior)
+        rare = species.take(~is_common)
         if len(rare.recruits):
             kernels = log_kernels(rare, draw(law, rng), self.with_diameters)
-            chances[~self.is_common] = softmax(kernels + np.log(np.bincount(labels)), axis=1)
+            chances[~is_common] = softmax(kernels + np.log(np.bincount(labels)), axis=1)
         is_past = chances.cumsum(axis=1)[:, :-1] <= rng.random((len(chances), 1))
         drawn = is_past.sum(axis=1)
         members = np.eye(chances.shape[1])[drawn]
-        return chances, drawn, self.species.pooled(members).plus(self.prior)
+        return chances, drawn, self.community.groups(members).plus(self.prior)
 
     def summarise(
         self, chains: Chains, rng: np.random.Generator

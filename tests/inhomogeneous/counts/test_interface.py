@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
-from inhomogeneous import ForestModel, Harvest, Scenario, Stand
+from inhomogeneous import ForestModel, Harvest, Scenario, Stand, read_census
 from inhomogeneous.methods._aggregation import AggregationGroups
 from inhomogeneous.methods._bayesian_usher import BayesianUsherMixture
 from inhomogeneous.methods._usher_em import UsherMixtureEM
@@ -63,6 +63,26 @@ def test_every_species_is_placed_whatever_the_threads_and_the_order_of_rows(meth
     again.n_jobs = 2
     again.fit(table.sample(frac=1, random_state=0))
     pd.testing.assert_frame_equal(again.groups_, method.groups_)
+
+
+def test_trees_that_died_unnamed_shorten_the_lives_of_all(method, forest, census):
+    table = forest.table
+    dead = table.loc[table["status"] == "dead", "tree"]
+    hidden = table.assign(species=table["species"].mask(table["tree"].isin(dead[::2]), "Indet."))
+    hidden = read_census(hidden, plot_area=1)
+
+    def deaths(data):
+        method.set_params(n_groups=1).fit(data)
+        return 1 - method.transition_matrix(1)[1:, 1].sum()
+
+    assert deaths(hidden) == pytest.approx(deaths(census), rel=0.02)
+    method.set_params(n_groups=3).fit(hidden)
+    assert method.groups_.loc["Indet.", "rare"]
+    assert "shared among all" in method.notes_[-1]
+    ends = [method.fit(data).project(census.stand(), 10).stand() for data in (hidden, census)]
+    assert ends[0].density == pytest.approx(ends[1].density, rel=0.03)
+    method.set_params(spread_unidentified=False).fit(hidden)
+    assert method.project(census.stand(), 10).stand().density > 1.05 * ends[1].density
 
 
 def test_the_forest_model_takes_the_groups(census):
