@@ -1,7 +1,7 @@
 """The two methods that work on counts of transitions.
 
 python benchmarks/count_methods.py speed             50 chains on 93 species; the curve on 94
-python benchmarks/count_methods.py table2 [N]        the simulations of Mortier et al. (2013)
+python benchmarks/count_methods.py table2 [N] [em]   the simulations of Mortier et al. (2013)
 python benchmarks/count_methods.py schedules         the default annealing against the paper's
 python benchmarks/count_methods.py sites FOLDER      default fits and hindcasts on the public sites
 python benchmarks/count_methods.py figure FOLDER     docs/aggregation_paracou.png
@@ -84,29 +84,25 @@ def speed() -> None:
     print(runs[0][1].diagnostics_)
 
 
-def table2(n: str = "50") -> None:
-    methods = {
-        "mcmc": BayesianUsherMixture(n_chains=2, n_iter=9000, thin=30),
-        "em": UsherMixtureEM(),
-    }
+def table2(n: str = "50", fitter: str = "mcmc") -> None:
+    method = {
+        "mcmc": BayesianUsherMixture(n_chains=2, n_iter=9000, thin=60),
+        "em": UsherMixtureEM(range(1, 13)),
+    }[fitter]
     for n_trees in (100, 1000):
         for n_groups, cells in PUBLISHED.items():
             for level, published in enumerate(cells, 1):
-                scores = {name: [] for name in methods if name == "mcmc" or n_trees == 100}
+                scores = []
                 for replicate in range(int(n)):
                     rng = np.random.default_rng([n_trees, n_groups, level, replicate])
                     counts, truth = table_1(n_groups, level, n_trees, rng)
-                    for name, rows in scores.items():
-                        found = methods[name].fit(counts).groups_["group"]
-                        rows.append((i1_score(truth, found), i2_score(truth, found)))
-                means = {name: np.mean(rows, axis=0) for name, rows in scores.items()}
-                target = published if n_trees == 100 else (1, 1)
+                    found = method.fit(counts).groups_["group"]
+                    scores.append((i1_score(truth, found), i2_score(truth, found)))
+                mean, target = np.mean(scores, axis=0), published if n_trees == 100 else (1, 1)
                 print(
-                    f"{n_trees} trees, {n_groups} groups, level {level}: paper {target}",
-                    *(f"{name} ({i1:.3f}, {i2:.3f})" for name, (i1, i2) in means.items()),
-                    f"worst gap {np.min(means['mcmc'] - target):+.3f}",
-                    f"standard error {np.std(scores['mcmc'], axis=0).max() / int(n) ** 0.5:.3f}",
-                    sep="; ",
+                    f"{n_trees} trees, {n_groups} groups, level {level}: paper {target}, here",
+                    f"({mean[0]:.4f}, {mean[1]:.4f}); worst gap {np.min(mean - target):+.3f};",
+                    f"standard errors {np.round(np.std(scores, axis=0) / int(n) ** 0.5, 3)}",
                     flush=True,
                 )
 

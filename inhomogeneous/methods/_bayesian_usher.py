@@ -242,7 +242,8 @@ def _doubts(r_hat: float, disagreement: float) -> Iterator[str]:
     if r_hat > _R_HAT_LIMIT or disagreement > _DISAGREEMENT_LIMIT:
         yield (
             f"The chains disagree: R-hat reaches {r_hat:.2f}, and one chain's probability that two "
-            f"species share a group is {disagreement:.2f} from the mean. Raise n_iter."
+            f"species share a group is {disagreement:.2f} from the mean. Raise n_iter, or "
+            "fix n_groups."
         )
 
 

@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from inhomogeneous.grouping.usher_mixture.sampler import Target, run_chain
+from inhomogeneous.grouping.usher_mixture.warm_up import explore
 
 _MOST_STARTING_GROUPS = 15
 _MOVES = ("birth", "death", "death and birth")
@@ -76,7 +77,8 @@ def run_chains(
 
     def run(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         start = rng.permutation(len(target.cells)) % rng.choice(allowed)
-        return run_chain(target, start, burn_in, n_draws, thin, rng)
+        start, spent = explore(target, start, burn_in * 4 // 5, rng)
+        return run_chain(target, start, burn_in - spent, n_draws, thin, rng)
 
     streams = np.random.default_rng(seed).spawn(n_chains)
     results = Parallel(n_jobs, prefer="threads")(delayed(run)(rng) for rng in streams)

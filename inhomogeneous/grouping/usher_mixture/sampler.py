@@ -9,15 +9,15 @@ from typing import NamedTuple, cast
 
 import numpy as np
 from numba import njit
-from scipy.special import gammaln
+from scipy.special import gammaln, softmax
 
 from inhomogeneous.grouping.usher_mixture.likelihood import Tally
 
 _TABLE_LENGTH = 2**15
-_REASSIGNED = 10  # species in one no-jump move
+_REASSIGNED = 10  # species in one no-jump move, or a tenth of them if that is more
 _compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc"})
 # Typed, as numba would compile a function again for each plain literal that it is given.
-_IN, _OUT, _NONE = cast(list[int], np.array([1, -1, 0]))
+_IN, _OUT = cast(list[int], np.array([1, -1]))
 _DRAWN, _AS_THEY_LIE = cast(list[bool], np.array([True, False]))
 
 
@@ -107,7 +107,7 @@ def _copy_group(source: _State, old: int, state: _State, new: int) -> None:
 @_compiled
 def _reassign(target: Target, state: _State, n_groups: int, rng: np.random.Generator) -> None:
     """Draw the groups of a few species, each from its full conditional. No group is emptied."""
-    for _ in range(min(_REASSIGNED, len(state.labels))):
+    for _ in range(max(min(_REASSIGNED, len(state.labels)), len(state.labels) // 10)):
         species = _below(rng, len(state.labels))
         old = state.labels[species]
         if state.sizes[old] == 1:
@@ -204,6 +204,26 @@ def _merge(target: Target, state: _State, n_groups: int, kept: int, gone: int) -
 
 
 @_compiled
+def _fill(target: Target, state: _State) -> int:
+    """Add up the groups of a state that has only its labels; return their number."""
+    n_groups = 0
+    for species, group in enumerate(state.labels):
+        state.marginals[group] = _marginal_with(target, state, group, species, _IN)
+        _add(target, state, group, species, _IN)
+        n_groups = max(n_groups, group + 1)
+    return n_groups
+
+
+@_compiled
+def _gains(target: Target, state: _State, gains: np.ndarray) -> None:
+    for group in range(_fill(target, state)):
+        for species in range(len(gains)):
+            sign = _OUT if state.labels[species] == group else _IN
+            marginal = _marginal_with(target, state, group, species, sign)
+            gains[species, group] = sign * (marginal - state.marginals[group])
+
+
+@_compiled
 def _advance(
     target: Target,
     state: _State,
@@ -215,11 +235,7 @@ def _advance(
     heights: np.ndarray,
     moves: np.ndarray,
 ) -> None:
-    n_groups, weights = _NONE, target.log_weights
-    for species, group in enumerate(state.labels):
-        state.marginals[group] = _marginal_with(target, state, group, species, _IN)
-        _add(target, state, group, species, _IN)
-        n_groups = max(n_groups, group + 1)
+    n_groups, weights = _fill(target, state), target.log_weights
     for iteration in range(1 - burn_in, len(draws) * thin + 1):
         kind = int(rng.random() * 4)
         dies, is_born = kind == 1 or kind == 2, kind == 0 or kind == 2
@@ -266,16 +282,20 @@ def run_chain(
 
     The kinds are birth, death, and a death followed by a birth, which leaves K as it is.
     """
-    n = len(start)
-    state, trial = (
-        _State(
-            start.astype(np.int64),
-            np.zeros(n, np.int64),
-            np.zeros_like(target.cells),
-            *np.zeros((2, n)),
-        )
-        for _ in range(2)
-    )
-    results = np.empty((n_draws, n), np.int16), np.empty(n_draws), np.zeros((2, 3), np.int64)
-    _advance(target, state, trial, rng, burn_in, thin, *results)
-    return results
+    draws, heights = np.empty((n_draws, len(start)), np.int16), np.empty(n_draws)
+    moves = np.zeros((2, 3), np.int64)
+    states = _blank(target, start), _blank(target, start)
+    _advance(target, *states, rng, burn_in, thin, draws, heights, moves)
+    return draws, heights, moves
+
+
+def conditionals(target: Target, labels: np.ndarray) -> np.ndarray:
+    """Return each species' chance of each group, given the groups of all the others."""
+    gains = np.empty((len(labels), labels.max() + 1))
+    _gains(target, _blank(target, labels), gains)
+    return softmax(gains, axis=1)
+
+
+def _blank(target: Target, labels: np.ndarray) -> _State:
+    sizes, cells = np.zeros(len(labels), np.int64), np.zeros_like(target.cells)
+    return _State(labels.astype(np.int64), sizes, cells, *np.zeros((2, len(labels))))

@@ -10,8 +10,12 @@ from scipy.signal import lfilter
 from scipy.special import logsumexp, softmax
 
 from inhomogeneous import Stand
+from inhomogeneous.grouping.counts.counting import count_transitions
 from inhomogeneous.grouping.usher_mixture.chains import convergence
-from inhomogeneous.grouping.usher_mixture.priors import UsherPriors
+from inhomogeneous.grouping.usher_mixture.likelihood import Tally
+from inhomogeneous.grouping.usher_mixture.priors import UsherPriors, log_weights, pseudo_counts
+from inhomogeneous.grouping.usher_mixture.sampler import conditionals, make_target
+from inhomogeneous.grouping.usher_mixture.warm_up import explore
 from inhomogeneous.methods._bayesian_usher import BayesianUsherMixture
 from inhomogeneous.methods._usher_em import UsherMixtureEM
 
@@ -222,6 +226,17 @@ def test_diagnostics_know_an_autoregression_and_a_stray_chain():
     assert effective == pytest.approx(trace.size * 0.2 / 1.8, rel=0.15)
     trace[0] += 3
     assert convergence(trace)[0] > 1.1
+
+
+def test_the_burn_in_leaves_a_mode_with_too_many_groups():
+    table, truth = three_groups()
+    species, priors = Tally.of(count_transitions(table)), UsherPriors()
+    weights = log_weights(priors, list(range(1, 19)), 18)
+    target = make_target(species, pseudo_counts(priors, species), True, weights)
+    found, spent = explore(target, np.arange(18) % 7, 3100, np.random.default_rng(0))
+    assert spent == 3000
+    np.testing.assert_array_equal(pd.factorize(found)[0] + 1, truth)
+    assert conditionals(target, found)[range(18), found].min() > 0.99
 
 
 def test_short_chains_say_that_they_disagree():
