@@ -13,7 +13,7 @@ from inhomogeneous.grouping.usher_mixture.attributes import observed_attributes
 from inhomogeneous.methods._aggregation import AggregationGroups, Groups
 from inhomogeneous.methods._bayesian_usher import BayesianUsherMixture
 from inhomogeneous.methods._counted import CountedMethod
-from inhomogeneous.report._figures import _COLOURS, _axes, _legend
+from inhomogeneous.report import _style as style
 
 _MARKERS = ("o", "s", "^", "D", "v", "P")  # six, against seven colours: 42 distinct pairs
 _MOST_NAMES = 40
@@ -35,20 +35,20 @@ def plot_error_curve(
     ax : matplotlib Axes, optional
     """
     given = method.errors(groupings or {})
-    ax, curve = _axes(ax), method.curve_
+    ax, curve = style.axes(ax), method.curve_
     x = curve["n_groups"]
     ax.fill_between(x, curve["random_lower"], curve["random_upper"], color="0.9", linewidth=0)
     styles = {
         "error": ("Best grouping", "-o", "black"),
-        "squared_bias": ("its squared bias", ":^", _COLOURS[0]),
-        "variance": ("its variance", ":s", _COLOURS[2]),
-        "ward": ("Ward's grouping", "--x", _COLOURS[1]),
+        "squared_bias": ("its squared bias", ":^", style.COLOURS[0]),
+        "variance": ("its variance", ":s", style.COLOURS[2]),
+        "ward": ("Ward's grouping", "--x", style.COLOURS[1]),
         "random": ("Random groupings, 95%", "-.", "0.45"),
     }
     handles: list[Any] = []
     for column, (_, line, colour) in styles.items():
         handles += ax.plot(x, curve[column], line, color=colour, markersize=3, linewidth=1)
-    for row, colour, marker in zip(given.itertuples(), cycle(_COLOURS[3:6]), cycle("*PXD")):
+    for row, colour, marker in zip(given.itertuples(), cycle(style.COLOURS[3:6]), cycle("*PXD")):
         handles += ax.plot(row.n_groups, row.error, marker, color=colour, markersize=11)
     handles.append(ax.axvline(method.n_groups_, color="0.6", linewidth=0.8, zorder=0))
     what = {"rates": "the vital rates", "lambda": "lambda"}.get(
@@ -61,7 +61,7 @@ def plot_error_curve(
     ax.set_ylim(0, 1.2 * ax.get_ylim()[1])  # room for the legend
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     names = [name for name, _, _ in styles.values()]
-    _legend(ax, handles, [*names, *map(str, given.index), "Number chosen"], loc="upper right")
+    style.legend(ax, handles, [*names, *map(str, given.index), "Number chosen"], loc="upper right")
     return ax
 
 
@@ -74,9 +74,9 @@ def plot_n_groups(method: BayesianUsherMixture, *, ax: Axes | None = None) -> Ax
     ax : matplotlib Axes, optional
     """
     method._check_fitted()
-    ax, posterior = _axes(ax), method.n_groups_posterior_
+    ax, posterior = style.axes(ax), method.n_groups_posterior_
     ax.bar_label(
-        ax.bar(posterior.index, posterior, color=_COLOURS[0]), fmt="%.3f", fontsize="small"
+        ax.bar(posterior.index, posterior, color=style.COLOURS[0]), fmt="%.3f", fontsize="small"
     )
     ax.set(xlabel="Number of groups", ylabel="Posterior probability", ylim=(0, 1.06))
     ax.set_xticks(range(max(posterior.index.min() - 1, 1), posterior.index.max() + 2))
@@ -92,7 +92,7 @@ def plot_coclustering(method: BayesianUsherMixture, *, ax: Axes | None = None) -
     ax : matplotlib Axes, optional
     """
     method._check_fitted()
-    ax, together = _axes(ax), method.coclustering_
+    ax, together = style.axes(ax), method.coclustering_
     alike = leaves_list(linkage(together, "ward")) if len(together) > 1 else [0]
     groups = method.groups_["group"][together.index[alike]].sort_values(kind="stable")
     image = ax.imshow(together.loc[groups.index, groups.index], cmap="Blues", vmin=0, vmax=1)
@@ -105,7 +105,7 @@ def plot_coclustering(method: BayesianUsherMixture, *, ax: Axes | None = None) -
     ax.set_xticks(edges - sizes / 2, sizes.index)
     ax.set_xlabel("Group")
     if len(groups) <= _MOST_NAMES:
-        names = [str(name)[:30] for name in groups.index]
+        names = [style.label(name, 30) for name in groups.index]
         ax.set_yticks(range(len(names)), names, fontsize="x-small", parse_math=False)
     else:
         ax.set_yticks(edges - sizes / 2, sizes.index)
@@ -129,12 +129,12 @@ def plot_growth_and_size(method: CountedMethod, *, ax: Axes | None = None) -> Ax
     table = observed_attributes(counts, pd.Series(groups.index, groups.index))
     if (table := table.dropna(subset=["increment", "dbh95"])).empty:
         raise ValueError("This figure needs measured trees: fit to a census, not to bare counts.")
-    ax, handles, names = _axes(ax), [], []
+    ax, handles, names = style.axes(ax), [], []
     for number, own in table.groupby(groups):
-        colour, marker = _COLOURS[(number - 1) % 7], _MARKERS[(number - 1) % 6]
+        colour, marker = style.colour(number - 1), _MARKERS[(number - 1) % 6]
         growth = own["increment"] / counts.step
         handles.append(ax.scatter(growth, own["dbh95"], color=colour, marker=marker))
         names.append(f"Group {number}")
     ax.set(xlabel="Mean dbh increment (cm/yr)", ylabel="95% quantile of dbh (cm)")
-    _legend(ax, handles, names, loc="center left", bbox_to_anchor=(1, 0.5))
+    style.side_legend(ax, handles, names)
     return ax
