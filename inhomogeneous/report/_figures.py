@@ -19,7 +19,6 @@ from inhomogeneous.report._tables import band_summary, species_recovery
 
 _LEAST_SPAN = 0.1  # of an indicator's level; a narrower axis would make drama of a steady stand
 _LINEAR_UP_TO = 400  # % of recovery
-_COLOURS, _axes, _legend = style.COLOURS, style.axes, style.legend  # as other figures import them
 
 
 def plot_course(

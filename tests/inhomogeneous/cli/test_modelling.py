@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 from inhomogeneous import ForestModel, Harvest, Scenario, load_model
 from inhomogeneous.cli import app
 from inhomogeneous.cli._outputs import MODEL_FILE, REPORT_FILES
+from tests.test_docs import blocks
 
 pytestmark = pytest.mark.filterwarnings("ignore::inhomogeneous.ForestWarning")
 HOSTILE = r"=1+$\x{$"
@@ -96,6 +97,14 @@ def test_a_run_file_gives_the_same_in_one_step_or_two(folder):
     assert first.keys() - second.keys() == {"hindcast.csv", "hindcast_stands.csv"}
     changed = {name for name in second if second[name] != first[name]}
     assert changed == {"report.html", "summary.txt", "settings.csv"}
+
+
+def test_the_run_file_in_the_manual(forest, folder, undrawn):
+    forest.table.query("year < 1987").to_csv("census.csv", index=False)
+    (folder / "run.toml").write_text(*blocks("docs/command-line.md", "toml"), encoding="utf-8")
+    result = command("run", "--config", "run.toml", "--out", "out")
+    assert result.stdout.startswith("Compartment 12")
+    assert "held-out data (12 plots, 1985 to 1986)" in result.stdout
 
 
 def test_a_version_1_model_projects_a_single_inventory(folder, undrawn):
