@@ -132,8 +132,9 @@ def bands_meaning(outcomes: list[Outcome], n_refits: int, area: float) -> str:
     elif 0 < n_refits < _AMPLE_REFITS:
         caveat = " With so few refits, their edges are rough."
     return (
-        f"Ranges in brackets, and shaded bands, hold {bands.level:.0%} of {bands.n_runs} "
-        f"projections. They include the chance fate of each tree on these {brief(area)} ha{rates} "
+        "Figures are what the fitted model expects. Ranges in brackets, and shaded bands, hold "
+        f"{bands.level:.0%} of {bands.n_runs} projections, and need not be centred on them. "
+        f"They include the chance fate of each tree on these {brief(area)} ha{rates} "
         f"errors in the form of the model, and events that the census never saw.{caveat}"
     )
 
