@@ -5,7 +5,7 @@ args <- commandArgs(TRUE)
 table <- read.csv(args[1]); family <- args[2]
 set.seed(1)
 
-covariates <- setdiff(names(table), c("species", "truth", "y"))
+covariates <- setdiff(names(table), c("species", "truth", "y", "eta"))
 response <- if (family == "binomial") "cbind(y, 1 - y)" else "y"
 formula <- as.formula(paste(response, "~", paste(covariates, collapse = "+"), "| species"))
 driver <- FLXMRglmnet(family = family, foldid = sample(rep_len(1:10, nrow(table))))

@@ -52,7 +52,7 @@ PROCESSES = {
 
 
 def tables(seed: int, scale: float = 1.0, n_species: int = 197) -> dict[str, pd.DataFrame]:
-    """Return each process's table: species, truth (its group), y, then the covariates."""
+    """Return each process's table: species, truth (its group), y, the covariates and eta."""
     rng = np.random.default_rng(seed)
     return {name: _table(each, rng, scale, n_species) for name, each in PROCESSES.items()}
 
@@ -94,4 +94,5 @@ def _table(
         y = rng.poisson(np.exp(eta))
     table = pd.concat([pd.DataFrame({"species": species, "truth": truth, "y": y}), x], axis=1)
     table.attrs["slopes"] = slopes.tolist()
+    table["eta"] = eta
     return table

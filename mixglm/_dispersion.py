@@ -15,7 +15,7 @@ def estimate_dispersion(sample: Sample, mixtures: list[Mixture]) -> float:
     largest of the unpenalised mixtures until the choice holds.
     """
     deviances = np.array([-2 * each.log_likelihood for each in mixtures])
-    size = sample.n_terms + 1 + sample.family.has_scale
+    size = sample.n_terms + 1 + sample.family.has_scale + len(sample.shape)
     costs = np.array([each.n_components for each in mixtures]) * size * np.log(sample.n_rows)
     current = len(mixtures) - 1
     while True:
@@ -51,7 +51,8 @@ def _white_scores(sample: Sample, mixture: Mixture) -> tuple[Floats, Floats]:
     spans = np.empty((sample.n_units, sample.n_terms, sample.n_terms))
     for k in np.unique(home):
         members = home == k
-        blocks = sample.unit_blocks(mixture.coef[k], members)[members]
+        view = sample.at(mixture.scale[k], mixture.shape[k])
+        blocks = view.unit_blocks(mixture.coef[k], members)[members]
         values, vectors = np.linalg.eigh([unpack(block, sample.n_terms)[0] for block in blocks])
         informed = values > 1e-8 * values.max(axis=1, keepdims=True)
         vectors = vectors * informed[:, None, :]

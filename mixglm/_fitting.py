@@ -10,11 +10,14 @@ from joblib import Parallel, delayed
 
 from mixglm._criteria import criteria
 from mixglm._data.component import Component
+from mixglm._data.sample import Sample
 from mixglm._dispersion import estimate_dispersion
 from mixglm._em.engines import EM, best_engine, block_engine
 from mixglm._em.state import Mixture, Problem
+from mixglm._families.plain import Gaussian
 from mixglm._search.sketch import Sketch
 from mixglm._search.strategies import SEARCH_TOL, Search, is_degenerate
+from mixglm._traits import Traits
 from mixglm._tuning import Lasso
 from mixglm._typing import Floats
 
@@ -31,7 +34,8 @@ class Candidate:
     pilots: Floats
 
     def reordered(self, order: np.ndarray) -> "Candidate":
-        names = ("coef", "scale", "weights", "membership", "thresholds")
+        names = ["coef", "scale", "shape", "weights", "membership", "thresholds"]
+        names += ["log_prior"] * (self.mixture.log_prior is not None)
         moved = {name: getattr(self.mixture, name)[order] for name in names}
         return Candidate(replace(self.mixture, **moved), self.alphas[order], self.pilots[order])
 
@@ -58,6 +62,7 @@ class Fitter:
     tol: float
     seed: int
     dispersion: float | None  # None estimates it
+    traits: Traits | None = None
 
     def fit(self, n_jobs: int | None, advance: Callable[[], None]) -> Selection:
         """Fit every candidate and finish the best; advance is called twice for each."""
@@ -99,7 +104,7 @@ class Fitter:
         tol = max(self.tol, SEARCH_TOL)
         candidate = Candidate(start, np.zeros(start.n_components), start.coef)
         if lasso is None:
-            return replace(candidate, mixture=self._em.resume(start, self.max_iter, tol))
+            return replace(candidate, mixture=self.converge(start, tol))
         for _ in range(_TUNING_ROUNDS):
             candidate, shift = self._penalise(candidate, lasso, [None] * len(start.coef), tol)
             if shift < 0.02:
@@ -109,9 +114,7 @@ class Fitter:
     def _finish(self, candidate: Candidate) -> Candidate:
         """Converge with the strengths fixed, so that retuning cannot make the fit cycle."""
         if self.lasso is None:
-            return replace(
-                candidate, mixture=self._em.resume(candidate.mixture, self.max_iter, self.tol)
-            )
+            return replace(candidate, mixture=self.converge(candidate.mixture, self.tol))
         for _ in range(_FINISHING_ROUNDS):
             candidate, shift = self._penalise(
                 candidate, self.lasso, list(candidate.alphas), self.tol
@@ -120,21 +123,31 @@ class Fitter:
                 break
         return candidate
 
+    def converge(self, start: Mixture, tol: float) -> Mixture:
+        """Run EM, in turn with the fit of the traits if there are any."""
+        if self.traits is None or start.n_components == 1:
+            return self._em.resume(start, self.max_iter, tol)
+        for _ in range(self.max_iter):
+            before, start = start, self._em.resume(self.traits.refit(start), self.max_iter, tol)
+            if np.abs(start.membership - before.membership).max() < np.sqrt(tol) / 3:
+                return start
+        return start.finished(self.max_iter, False)
+
     def _penalise(
         self, candidate: Candidate, lasso: Lasso, alphas: list[float | None], tol: float
     ) -> tuple[Candidate, float]:
         """Set each penalty from the posteriors, run EM under it, and say how far they moved."""
         before = candidate.mixture
         tuned = [
-            lasso.tune(self.problem, *each)
-            for each in zip(before.membership, candidate.pilots, alphas, strict=True)
+            lasso.tune(self.problem.at(before, k), *each)
+            for k, each in enumerate(zip(before.membership, candidate.pilots, alphas, strict=True))
         ]
         start = replace(
             before,
             coef=np.array([each.coef for each in tuned]),
             thresholds=np.array([each.thresholds for each in tuned]),
         )
-        after = self._em.resume(start, self.max_iter, tol)
+        after = self.converge(start, tol)
         shift = float(np.abs(after.membership - before.membership).max())
         strengths, pilots = np.array([t.alpha for t in tuned]), np.array([t.pilot for t in tuned])
         return Candidate(after, strengths, pilots), shift
@@ -142,7 +155,8 @@ class Fitter:
     def _describe(self, mixture: Mixture, dispersion: float) -> dict[str, float]:
         sample, k = self.problem.sample, mixture.n_components
         n_slopes = np.minimum(np.count_nonzero(mixture.coef[:, 1:], axis=1), sample.rank - 1)
-        n_parameters = int(n_slopes.sum()) + k * (2 + sample.family.has_scale) - 1
+        n_parameters = int(n_slopes.sum()) + k * (1 + sample.family.has_scale + len(sample.shape))
+        n_parameters += (k - 1) * (1 if self.traits is None else 1 + self.traits.n_slopes)
         fit = (mixture.log_likelihood, n_parameters, mixture.membership)
         return {
             "n_components": k,
@@ -159,15 +173,20 @@ def scale_floor(problem: Problem) -> float:
 
     A response read to a step d tells nothing finer than its rounding error, d / sqrt(12).
     """
-    sample = problem.sample
+    rows = problem.sample
+    if rows.family.link != "identity":
+        return 1e-3 * rows.family.scale
+    plain = (rows.matrix, rows.y, rows.exposure, rows.weight, rows.unit, rows.copies)
+    sample = Sample(Gaussian(), *plain) if rows.is_shaped else rows
+    problem = replace(problem, sample=sample)
     pooled = Component.of(sample, np.ones(sample.n_units))
     spread = float(np.sqrt(2 * pooled.loss(pooled.flat()) / pooled.size))
     if np.ptp(sample.y) == 0:
         return 1e-5
     narrow = Sketch.of(problem, 1, np.random.default_rng(0)).part
-    rows = Component.of(narrow.sample, np.ones(narrow.sample.n_units))
-    coef, _ = narrow.newton.minimise(rows, rows.flat(), np.zeros(narrow.sample.n_terms))
-    residual = float(np.sqrt(2 * rows.loss(coef) / rows.size))
+    part = Component.of(narrow.sample, np.ones(narrow.sample.n_units))
+    coef, _ = narrow.newton.minimise(part, part.flat(), np.zeros(narrow.sample.n_terms))
+    residual = float(np.sqrt(2 * part.loss(coef) / part.size))
     gaps = np.diff(np.sort(sample.y))
     rounding = float(np.median(gaps[gaps > 1e-9 * np.ptp(sample.y)])) / np.sqrt(12)
     return max(min(rounding, residual / 4), 1e-3 * residual, 1e-5 * spread)

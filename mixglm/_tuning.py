@@ -73,7 +73,8 @@ class Lasso:
             stretch = pending[:reach]
             coefs = local.path(stretch, factors)
             if not problem.sample.family.is_quadratic:
-                trusted = np.logical_and.accumulate(local.drift(coefs) < _MAX_DRIFT).sum()
+                is_near = local.drift(coefs) < _MAX_DRIFT * problem.sample.eta_unit
+                trusted = np.logical_and.accumulate(is_near).sum()
                 if trusted == 0:
                     start, thresholds = (path or [pilot])[-1], stretch[0] * factors
                     coefs[0], local = problem.newton.minimise(component, start, thresholds)

@@ -6,11 +6,14 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+from scipy.special import betaincinv, ndtr, ndtri
 from sklearn.utils.validation import check_is_fitted
 
-__all__ = ["plot_coefficients", "plot_criterion", "plot_memberships"]
+__all__ = ["plot_coefficients", "plot_criterion", "plot_memberships", "plot_residuals"]
 
 _MAX_LABELS = 40
+_MAX_POINTS = 2000
 
 
 def plot_criterion(model: Any, ax: Axes | None = None) -> Axes:
@@ -83,6 +86,54 @@ def plot_memberships(model: Any, ax: Axes | None = None) -> Axes:
     if len(order) <= _MAX_LABELS:
         ax.set_yticks(range(len(order)), model.species_[order], parse_math=False, size=7)
     ax.set(xlabel="Component", ylabel="Species", xticks=range(model.n_components_))
+    return ax
+
+
+def plot_residuals(
+    residuals: ArrayLike, against: ArrayLike | None = None, ax: Axes | None = None
+) -> Axes:
+    """Compare quantile residuals with the standard normal that they should follow.
+
+    Parameters
+    ----------
+    residuals : array of shape (n,)
+        From `mixglm.inference.quantile_residuals`.
+    against : array of shape (n,), optional
+        Predictions or a covariate, along which to draw the residuals' 5%, 50% and 95% quantiles.
+        Without it, the plot is a normal quantile plot with a pointwise 95% envelope.
+    ax : matplotlib Axes, optional
+    """
+    values = np.asarray(residuals, dtype=float)
+    if (
+        values.ndim != 1
+        or not len(values)
+        or (against is not None and np.shape(against) != values.shape)
+    ):
+        raise ValueError("residuals must be one number a row, and so must against.")
+    ax = plt.subplots(layout="constrained")[1] if ax is None else ax
+    n = len(values)
+    if against is None:
+        # Ranks are thinned evenly in their quantile, which keeps every point of the tails.
+        rank = np.unique(np.ceil(n * ndtr(np.linspace(-6, 6, _MAX_POINTS))))
+        expected = ndtri((rank - 0.5) / n)
+        low, high = ndtri(betaincinv(rank, n + 1 - rank, [[0.025], [0.975]]))
+        ax.fill_between(expected, low, high, color="0.85", label="95% envelope")
+        ax.plot(expected, np.sort(values)[rank.astype(int) - 1], ".", color="#0072B2", ms=4)
+        ax.set_xlabel("Normal quantile")
+    else:
+        x, shown = np.asarray(against, dtype=float), slice(None, None, n // _MAX_POINTS + 1)
+        ax.plot(x[shown], values[shown], ".", color="0.7", ms=3)
+        bins = np.array_split(np.argsort(x, kind="stable"), int(np.clip(n // 200, 1, 15)))
+        levels = (0.05, 0.5, 0.95)
+        found = [np.quantile(values[each], levels) for each in bins]
+        lines = ax.plot([np.median(x[each]) for each in bins], found, "o-", color="#0072B2", ms=4)
+        lines[0].set_label("5%, 50% and 95% quantiles")
+        for level in levels:
+            line = ax.axhline(ndtri(level), color="#D55E00", linestyle="--", linewidth=1)
+        line.set_label("expected")
+        ax.set_xlabel(str(getattr(against, "name", None) or "Predictor"), parse_math=False)
+    ax.set_ylabel("Quantile residual")
+    ax.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
     return ax
 
 

@@ -124,12 +124,30 @@ def descents(blocks: Floats, coef: Floats) -> Floats:
 
 
 @njit(cache=True, nogil=True)
+def free_intercepts(blocks: Floats, ratio: float, n_terms: int) -> None:
+    """Let each block shift its intercept by the best u, at a cost of ``u**2 / (2 * ratio)``."""
+    column = np.empty(n_terms)
+    for block in blocks:
+        for j in range(n_terms):
+            column[j] = block[n_terms + 1 + j * (j + 1) // 2]
+        spread, pull, at = ratio / (1 + ratio * column[0]), block[1], n_terms + 1
+        block[0] -= spread * pull**2 / 2
+        for j in range(n_terms):
+            block[j + 1] -= spread * pull * column[j]
+            for other in range(j + 1):
+                block[at] -= spread * column[j] * column[other]
+                at += 1
+
+
+@njit(cache=True, nogil=True)
 def drift(block: Floats, origin: Floats, coef: Floats) -> float:
     """Return the root mean square change of eta between two fits, weighted by curvature."""
-    total, at = 0.0, len(coef) + 1
+    total, trace, at = 0.0, 0.0, len(coef) + 1
     for j in range(len(coef)):
+        trace += block[at + j]
         for other in range(j + 1):
             product = (coef[j] - origin[j]) * (coef[other] - origin[other])
             total += block[at] * product * (1 if other == j else 2)
             at += 1
-    return np.sqrt(abs(total) / max(block[len(coef) + 1], 1e-100))
+    # Random intercepts take up the intercept's curvature; the standardised slopes keep theirs.
+    return np.sqrt(abs(total) / max(block[len(coef) + 1], trace / len(coef) / 2, 1e-100))

@@ -1,10 +1,11 @@
 """The weighted rows that one component is fitted to, and their cross-validation folds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mixglm._data.design import chunks
+from mixglm._data.design import chunks, sums_by
+from mixglm._data.marginal import MarginalSample
 from mixglm._data.sample import Sample
 from mixglm._typing import Floats, Indices
 
@@ -13,25 +14,44 @@ NEGLIGIBLE = 1e-9  # a unit less likely than this to belong is left out of a com
 
 @dataclass(frozen=True)
 class Folds:
-    """Pieces of rows: a row of weight w is dealt among the folds as w separate rows would be."""
+    """Pieces of rows: a row of weight w is dealt among the folds as w separate rows would be.
+
+    Where losses do not add up over rows, ``training`` has the sample without each fold.
+    """
 
     rows: Indices
     fold: Indices
     weight: Floats
     n_folds: int
+    training: tuple[Sample, ...] = ()
 
     @classmethod
     def deal(cls, sample: Sample, n_folds: int, rng: np.random.Generator) -> "Folds":
         weight = sample.weight * sample.copies[sample.unit]
-        light, heavy = np.flatnonzero(weight < 1.5), np.flatnonzero(weight >= 1.5)
-        tickets = np.rint(weight[heavy]).astype(np.int64)
-        counts = rng.multinomial(tickets, np.full(n_folds, 1 / n_folds))
-        piece, fold = np.nonzero(counts)
-        rows = np.r_[light, heavy[piece]]
-        shares = np.r_[weight[light], counts[piece, fold] * (weight[heavy] / tickets)[piece]]
-        fold = np.r_[rng.permutation(len(light)) % n_folds, fold]
+        together = sample.tree if sample.cluster is None else sample.cluster
+        if together is None:
+            rows, fold, shares = _deal_rows(weight, n_folds, rng)
+        else:
+            codes = np.unique(together, return_inverse=True)[1]
+            rows, shares = np.arange(len(weight)), weight
+            fold = (rng.permutation(codes.max() + 1) % n_folds)[codes]
         order = np.argsort(fold, kind="stable")  # blocks are summed fastest one fold at a time
-        return cls(rows[order], fold[order], shares[order], n_folds)
+        folds = cls(rows[order], fold[order], shares[order], n_folds)
+        if not isinstance(sample, MarginalSample):
+            return folds
+        kept = (sums_by(rows, shares * (fold != f)) for f in range(n_folds))
+        return replace(folds, training=tuple(replace(sample, weight=each) for each in kept))
+
+
+def _deal_rows(
+    weight: Floats, n_folds: int, rng: np.random.Generator
+) -> tuple[Indices, Indices, Floats]:
+    light, heavy = np.flatnonzero(weight < 1.5), np.flatnonzero(weight >= 1.5)
+    tickets = np.rint(weight[heavy]).astype(np.int64)
+    counts = rng.multinomial(tickets, np.full(n_folds, 1 / n_folds))
+    piece, fold = np.nonzero(counts)
+    shares = np.r_[weight[light], counts[piece, fold] * (weight[heavy] / tickets)[piece]]
+    return np.r_[light, heavy[piece]], np.r_[rng.permutation(len(light)) % n_folds, fold], shares
 
 
 @dataclass(frozen=True)
@@ -39,10 +59,12 @@ class Component:
     """Rows of a sample, weighted by their unit's probability of belonging to a component."""
 
     sample: Sample
+    membership: Floats
     rows: Indices
     weight: Floats
     fold: Indices | None = None
     n_folds: int = 1
+    training: tuple[Sample, ...] = ()
 
     @classmethod
     def of(cls, sample: Sample, membership: Floats, folds: Folds | None = None) -> "Component":
@@ -51,11 +73,12 @@ class Component:
             rows = sample.rows_of(belongs)
             weight = (membership * sample.copies)[sample.unit[rows]]
             weight *= sample.weight[rows]
-            return cls(sample, rows, weight)
+            return cls(sample, membership, rows, weight)
         kept = belongs[sample.unit[folds.rows]]
         rows = folds.rows[kept]
         weight = folds.weight[kept] * membership[sample.unit[rows]]
-        return cls(sample, rows, weight, folds.fold[kept], folds.n_folds)
+        fold = folds.fold[kept]
+        return cls(sample, membership, rows, weight, fold, folds.n_folds, folds.training)
 
     @property
     def size(self) -> float:
@@ -65,9 +88,14 @@ class Component:
     def fold_sizes(self) -> Floats:
         if self.fold is None:
             return np.array([self.size])
-        return np.bincount(self.fold, self.weight, self.n_folds).astype(float)
+        return sums_by(self.fold, self.weight, self.n_folds)
 
     def loss(self, coef: Floats) -> float:
+        if isinstance(self.sample, MarginalSample):
+            belongs = self.membership > NEGLIGIBLE
+            return float(
+                np.sum((self.membership * self.sample.unit_losses(coef, belongs))[belongs])
+            )
         return sum(
             float(np.sum(self.weight[part] * self.sample.row_losses(coef, self.rows[part])))
             for part in chunks(len(self.rows))

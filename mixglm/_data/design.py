@@ -16,6 +16,10 @@ def chunks(n_rows: int) -> list[slice]:
     return [slice(start, min(start + CHUNK, n_rows)) for start in range(0, n_rows, CHUNK)]
 
 
+def sums_by(codes: Indices, values: Floats, n_codes: int = 0) -> Floats:
+    return np.asarray(np.bincount(codes, values, n_codes), dtype=float)
+
+
 @dataclass(frozen=True)
 class Scaling:
     """Maps a column x to ``(x - centre) * factor``; a constant column has factor 0."""

@@ -1,15 +1,22 @@
 """Training rows, standardised and sorted by unit, with the passes made over them."""
 
+from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 
 from mixglm._data.blocks import accumulate, block_size
-from mixglm._data.design import Scaling, chunks, linear_predictor
+from mixglm._data.design import chunks, linear_predictor
+from mixglm._effects import Predicted
 from mixglm._families import Family
-from mixglm._typing import Floats, Indices, Matrix
+from mixglm._typing import Floats, Indices, Mask, Matrix
+
+# From a scale, shapes and a shift of the intercept, to each unit's log density.
+Profile = Callable[[float, Floats, float], Floats]
 
 _MAX_RANKED_TERMS = 1000
 
@@ -19,7 +26,8 @@ class Sample:
     """Rows grouped in units, the things that are clustered.
 
     A row's ``weight`` repeats it within its unit; a unit's ``copies`` repeat the whole unit, which
-    is what a frequency weight means when each row is its own unit.
+    is what a frequency weight means when each row is its own unit. Rows of one ``cluster`` share
+    a fold.
     """
 
     family: Family
@@ -29,6 +37,44 @@ class Sample:
     weight: Floats
     unit: Indices
     copies: Floats
+    tree: Indices | None = None
+    cluster: Indices | None = None
+
+    @property
+    def shape(self) -> dict[str, float]:
+        """The parameters that a component has besides its coefficients and its scale."""
+        return {name: getattr(self.family, name) for name in self.family.shapes}
+
+    @cached_property
+    def is_shaped(self) -> bool:
+        """Whether the loss itself depends on a component's scale or shapes; see `at`."""
+        return bool(self.shape) or (self.family.has_scale and not self.family.is_quadratic)
+
+    @property
+    def noise(self) -> float:
+        """How far the log-likelihood can be off, where it is approximated."""
+        return 0.0
+
+    def at(self, scale: float, shape: Floats) -> Self:
+        """Return the same rows under one component's scale and shapes."""
+        if not (self.is_shaped or self.family.has_scale):
+            return self
+        self.unit_sizes, self.mean_exposure, self._lengths  # noqa: B018 - for views to share
+        view = copy(self)
+        values = dict(zip(self.family.shapes, shape.tolist(), strict=False))
+        view.__dict__["family"] = replace(self.family, scale=float(scale), **values)
+        return view
+
+    @cached_property
+    def mean_exposure(self) -> float:
+        weight = self.weight * self.copies[self.unit]
+        return 1.0 if self.exposure is None else float(np.average(self.exposure, weights=weight))
+
+    @property
+    def eta_unit(self) -> float:
+        """A change of eta that is large for one row."""
+        is_linear = self.family.link == "identity"
+        return self.family.scale / np.sqrt(self.mean_exposure) if is_linear else 1.0
 
     @property
     def n_terms(self) -> int:
@@ -41,6 +87,10 @@ class Sample:
     @cached_property
     def _starts(self) -> Indices:
         return np.searchsorted(self.unit, np.arange(self.n_units))
+
+    @cached_property
+    def _lengths(self) -> Indices:
+        return np.diff(self._starts, append=len(self.y))
 
     @cached_property
     def unit_rows(self) -> Floats:
@@ -76,21 +126,55 @@ class Sample:
     def responses(self, rows: Indices | slice) -> tuple[Floats, Floats | None]:
         return self.y[rows], None if self.exposure is None else self.exposure[rows]
 
-    def rows_of(self, chosen: np.ndarray) -> Indices:
+    def rows_of(self, chosen: Mask) -> Indices:
         """Return the rows of the units in a mask."""
-        return np.flatnonzero(np.repeat(chosen, np.diff(self._starts, append=len(self.y))))
+        if chosen.all():
+            return np.arange(len(self.y))
+        return np.flatnonzero(np.repeat(chosen, self._lengths))
 
     def row_losses(self, coef: Floats, rows: Indices) -> Floats:
         y, exposure = self.responses(rows)
         return self.family.loss(y, linear_predictor(self.matrix, coef, rows), exposure)
 
-    def unit_losses(self, coef: Floats) -> Floats:
+    def unit_losses(self, coef: Floats, chosen: Mask | None = None) -> Floats:
+        """Return the loss of each unit; only that of the chosen ones need be right."""
+        if chosen is not None:
+            return self.predicted(coef, chosen).losses(self.family)
         losses = np.empty(len(self.y))
         for part in chunks(len(losses)):
             eta = linear_predictor(self.matrix, coef, np.arange(part.start, part.stop))
             y, exposure = self.responses(part)
             np.multiply(self.family.loss(y, eta, exposure), self.weight[part], out=losses[part])
         return np.add.reduceat(losses, self._starts)
+
+    def unit_descents(self, coef: Floats, chosen: Mask) -> Floats:
+        """Return minus the gradient of each chosen unit's loss."""
+        rows = self.rows_of(chosen)
+        descent = self.expansion(coef, rows)[2] * self.weight[rows]
+        columns = [descent * column[rows] for column in self.matrix.T]
+        return np.column_stack([np.bincount(self.unit[rows], c, self.n_units) for c in columns])
+
+    def log_densities(self, losses: Floats) -> Floats:
+        """Turn units' losses into log densities, up to the constant."""
+        scale = self.family.scale
+        return -losses / scale**2 - np.log(scale) * self.unit_rows
+
+    def predicted(self, coef: Floats, chosen: Mask) -> Predicted:
+        rows = self.rows_of(chosen)
+        eta = linear_predictor(self.matrix, coef, rows)
+        part = slice(None) if len(rows) == len(self.y) else rows
+        y, exposure = self.responses(part)
+        return Predicted(y, eta, exposure, self.weight[part], self.unit[part], self.n_units)
+
+    def profile(self, coef: Floats, chosen: Mask) -> Profile:
+        """Return the chosen units' log densities at coef, as a function of scale and shapes."""
+        rows = self.predicted(coef, chosen)
+
+        def log_densities(scale: float, shape: Floats, shift: float) -> Floats:
+            view = self.at(scale, shape)
+            return view.log_densities(rows.losses(view.family, shift))
+
+        return log_densities
 
     def expansion(
         self, coef: Floats, rows: Indices, levels: Floats | None = None
@@ -102,16 +186,36 @@ class Sample:
         y, exposure = self.responses(rows)
         return (eta, *self.family.expand(y, eta, exposure))
 
-    def unit_levels(self, coef: Floats, chosen: np.ndarray) -> Floats:
-        """Return a damped step from coef toward each chosen unit's own intercept."""
-        pull, bend = np.zeros(self.n_units), np.ones(self.n_units)
+    def search_blocks(self, coef: Floats, chosen: Mask) -> Floats:
+        """Return blocks that can stand for the chosen units in any component.
+
+        The point of expansion leans toward each unit's own level: expanded far below it, a unit
+        with a few events would promise gains without bound. A family with a scale gives its
+        working least squares, whose scale EM can then fit.
+        """
+        blocks = np.zeros((self.n_units, block_size(self.n_terms)))
+        pull, bend = np.zeros(self.n_units), np.zeros(self.n_units)
         for rows in self._batches(chosen):
-            _, _, descent, curvature = self.expansion(coef, rows)
+            _, _, descent, curvature = self._working(coef, rows, None)
             pull += np.bincount(self.unit[rows], descent * self.weight[rows], self.n_units)
             bend += np.bincount(self.unit[rows], curvature * self.weight[rows], self.n_units)
-        return np.sign(pull) * np.log1p(np.abs(pull) / bend)
+        step = pull / ((self.family.scale / self.eta_unit) ** 2 + bend)
+        levels = step if self.family.link == "identity" else np.sign(step) * np.log1p(np.abs(step))
+        for rows in self._batches(chosen):
+            expansion = self._working(coef, rows, levels)
+            accumulate(self.matrix.T, rows, self.unit[rows], self.weight[rows], *expansion, blocks)
+        return blocks
 
-    def unit_blocks(self, coef: Floats, chosen: np.ndarray, levels: Floats | None = None) -> Floats:
+    def _working(
+        self, coef: Floats, rows: Indices, levels: Floats | None
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        eta, loss, descent, curvature = self.expansion(coef, rows, levels)
+        if not self.family.has_scale:
+            return eta, loss, descent, curvature
+        weight = self.family.working_weight(eta, self.responses(rows)[1], curvature)
+        return eta, descent**2 / (2 * weight), descent, weight
+
+    def unit_blocks(self, coef: Floats, chosen: Mask, levels: Floats | None = None) -> Floats:
         """Return each chosen unit's loss, expanded about coef plus its level; others are zero."""
         blocks = np.zeros((self.n_units, block_size(self.n_terms)))
         for rows in self._batches(chosen):
@@ -119,11 +223,11 @@ class Sample:
             accumulate(self.matrix.T, rows, self.unit[rows], self.weight[rows], *expansion, blocks)
         return blocks
 
-    def _batches(self, chosen: np.ndarray) -> list[Indices]:
+    def _batches(self, chosen: Mask) -> list[Indices]:
         rows = self.rows_of(chosen)
         return [rows[part] for part in chunks(len(rows))]
 
-    def subset(self, chosen: np.ndarray, terms: Indices) -> "Sample":
+    def subset(self, chosen: Mask, terms: Indices) -> "Sample":
         """Return a dense sample of the units in a mask, with only some terms."""
         rows = self.rows_of(chosen)
         if sparse.issparse(self.matrix):
@@ -132,76 +236,6 @@ class Sample:
             matrix = np.asfortranarray(self.matrix[np.ix_(rows, terms)])
         y, exposure = self.responses(rows)
         unit = (np.cumsum(chosen) - 1)[self.unit[rows]]
-        kept = {"weight": self.weight[rows], "unit": unit, "copies": self.copies[chosen]}
-        return replace(self, matrix=matrix, y=y, exposure=exposure, **kept)
-
-
-def build_sample(
-    family: Family,
-    X: Matrix,
-    y: Floats,
-    scaling: Scaling,
-    *,
-    unit: Indices | None = None,
-    exposure: Floats | None = None,
-    weight: Floats | None = None,
-) -> Sample:
-    """Standardise the rows, sort them by content and merge identical ones.
-
-    Folds and random starts are drawn on this order, so a fit depends neither on the order of the
-    user's rows, nor on the units of a column, nor on whether a row is repeated or weighted.
-    """
-    order = _canonical_order(X, y, scaling, unit, exposure, weight)
-    first = _distinct(order, X, [y, unit, exposure])
-    if weight is None:
-        merged = np.diff(first, append=len(order)).astype(float)
-    else:
-        merged = np.add.reduceat(weight[order], first)
-    rows = order[first]
-    del order, first
-    if unit is None:
-        codes, copies, merged = np.arange(len(rows)), merged, np.ones(len(rows))
-    else:
-        codes = np.cumsum(np.diff(unit[rows], prepend=-1) > 0) - 1
-        copies = np.ones(codes[-1] + 1)
-    exposure = None if exposure is None or np.all(exposure == 1) else exposure[rows]
-    return Sample(family, scaling.design(X, rows), y[rows], exposure, merged, codes, copies)
-
-
-def _canonical_order(
-    X: Matrix,
-    y: Floats,
-    scaling: Scaling,
-    unit: Indices | None,
-    exposure: Floats | None,
-    weight: Floats | None,
-) -> Indices:
-    mixers = np.sqrt(np.arange(2, X.shape[1] + 2) + np.pi)  # unrelated, so sums seldom tie
-    key = y * (Scaling.of(y[:, None], weight).factor[0] * np.e)
-    if exposure is not None:
-        key += np.log(exposure)
-    if sparse.issparse(X):
-        key += X @ (scaling.factor * mixers)
-    else:
-        for j, column in enumerate(X.T):
-            key += (column - scaling.centre[j]) * (scaling.factor[j] * mixers[j])
-    order = np.argsort(key)
-    if unit is not None:
-        narrow = unit.astype(np.min_scalar_type(unit.max()))  # lets NumPy sort by radix
-        order = order[np.argsort(narrow[order], kind="stable")]
-    return order if weight is None else order[weight[order] > 0]
-
-
-def _distinct(order: Indices, X: Matrix, columns: list[np.ndarray | None]) -> Indices:
-    """Return the positions in ``order`` of the rows that differ from the one before."""
-    repeats = np.arange(1, len(order))
-    dense = [] if sparse.issparse(X) else list(X.T)
-    for column in dense + columns:
-        if column is not None:
-            repeats = repeats[column[order[repeats]] == column[order[repeats - 1]]]
-    if sparse.issparse(X):
-        X = sparse.csr_matrix(X)
-        repeats = repeats[(X[order[repeats]] != X[order[repeats - 1]]).getnnz(axis=1) == 0]
-    is_new = np.ones(len(order), dtype=bool)
-    is_new[repeats] = False
-    return np.flatnonzero(is_new)
+        kept: dict = {"weight": self.weight[rows], "unit": unit, "copies": self.copies[chosen]}
+        tree = None if self.tree is None else self.tree[rows]
+        return replace(self, matrix=matrix, y=y, exposure=exposure, tree=tree, cluster=None, **kept)

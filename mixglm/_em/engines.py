@@ -17,14 +17,14 @@ _MIN_UNITS = 500
 
 def affordable_units(sample: Sample, n_terms: int, n_components: int) -> int:
     """Return how many units can have their blocks kept."""
-    sets = 1 if sample.family.is_quadratic else n_components
+    sets = 1 if _has_exact_blocks(sample) else n_components
     budget = max(len(sample.y) * n_terms, _ALWAYS_AFFORDABLE)
     return max(budget // (sets * block_size(n_terms)), _MIN_UNITS)
 
 
 def block_engine(problem: Problem) -> BlockEM | ExpandingEM:
     sample = problem.sample
-    if not sample.family.is_quadratic:
+    if not _has_exact_blocks(sample):
         return ExpandingEM(problem)
     everyone = np.ones(sample.n_units, dtype=bool)
     return BlockEM(problem, sample.unit_blocks(np.zeros(sample.n_terms), everyone)[None])
@@ -36,3 +36,7 @@ def best_engine(problem: Problem, n_components: int) -> EM:
     if fits and problem.newton.quadratic is GramQuadratic:
         return block_engine(problem)
     return ExtrapolatingEM(problem)
+
+
+def _has_exact_blocks(sample: Sample) -> bool:
+    return sample.family.is_quadratic and not sample.is_shaped

@@ -1,5 +1,7 @@
 """EM on each unit's quadratic block: an iteration costs nothing per row."""
 
+from dataclasses import replace
+
 import numpy as np
 from numba import njit
 
@@ -14,10 +16,14 @@ class BlockEM:
     """EM on blocks of shape (1 or K, units, size): shared by the components, or one set each.
 
     It is exact for the Gaussian. For other families it holds near the points of expansion, so a
-    ``radius`` can limit how far a run moves each component's eta, as a root mean square.
+    ``radius`` can limit how far a run moves each component's eta, as a root mean square. Blocks
+    that were made under each component's own scale come with ``keeps_scale``.
     """
 
-    def __init__(self, problem: Problem, blocks: Floats, radius: float = np.inf) -> None:
+    def __init__(
+        self, problem: Problem, blocks: Floats, radius: float = np.inf, keeps_scale: bool = False
+    ) -> None:
+        self._fits_scale = problem.sample.family.has_scale and not keeps_scale
         self.problem = problem
         self.blocks = blocks
         self._radius = radius
@@ -29,16 +35,19 @@ class BlockEM:
     def run(self, start: Mixture, max_iter: int, tol: float) -> Mixture:
         problem, sample = self.problem, self.problem.sample
         coef, scale, weights = start.coef.copy(), start.scale.copy(), start.weights.copy()
-        membership = start.membership.copy()
+        membership, radii = start.membership.copy(), np.full(len(coef), self._radius)
+        if sample.family.link == "identity":
+            radii *= np.inf if sample.family.is_quadratic else scale / sample.mean_exposure**0.5
         log_likelihood, n_iter, converged = _iterate(
             self.blocks,
             sample.unit_rows,
             sample.copies,
             self._votes,
-            problem.min_scale if sample.family.has_scale else 0.0,
+            np.empty((0, 0)) if start.log_prior is None else start.log_prior,
+            problem.min_scale if self._fits_scale else 0.0,
             start.thresholds,
             problem.newton.signs,
-            self._radius,
+            radii,
             coef,
             scale,
             weights,
@@ -46,10 +55,9 @@ class BlockEM:
             max_iter,
             tol,
         )
-        log_likelihood += sample.constant
-        return Mixture(
-            coef, scale, weights, membership, start.thresholds, log_likelihood, n_iter, converged
-        )
+        fit = replace(start, coef=coef, scale=scale, weights=weights, membership=membership)
+        total = log_likelihood + sample.constant
+        return replace(fit, log_likelihood=total, n_iter=n_iter, converged=converged)
 
     resume = run
 
@@ -73,10 +81,11 @@ def _iterate(
     unit_rows: Floats,
     copies: Floats,
     votes: Floats,
+    log_prior: Floats,
     min_scale: float,
     thresholds: Floats,
     signs: Floats,
-    radius: float,
+    radii: Floats,
     coef: Floats,
     scale: Floats,
     weights: Floats,
@@ -84,13 +93,13 @@ def _iterate(
     max_iter: int,
     tol: float,
 ) -> tuple[float, int, bool]:
-    """Update coef, scale, weights and membership in place; min_scale is 0 if there is no scale."""
+    """Update coef, scale, weights and membership in place; a min_scale of 0 keeps the scale."""
     previous = log_likelihood = -np.inf
     origin = coef.copy()
     for iteration in range(max_iter):
         penalty, is_held = 0.0, False
         for k in range(len(coef)):
-            own = blocks[k % len(blocks)]
+            own, radius = blocks[k % len(blocks)], radii[k]
             block, size, share = _pool(own, membership[k], unit_rows, copies, votes)
             weights[k] = max(share, MIN_WEIGHT)
             if size > 0:
@@ -107,6 +116,8 @@ def _iterate(
                     scale[k] = np.sqrt(max(2 * loss / size, min_scale**2))
             precision, log_scale, log_weight = scale[k] ** -2, np.log(scale[k]), np.log(weights[k])
             for unit, loss in enumerate(evaluate(own, coef[k])):
+                if len(log_prior):
+                    log_weight = log_prior[k, unit]
                 membership[k, unit] = log_weight - loss * precision - unit_rows[unit] * log_scale
             for j in range(coef.shape[1]):
                 if coef[k, j] != 0:

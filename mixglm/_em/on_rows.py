@@ -8,9 +8,11 @@ import numpy as np
 
 from mixglm._data.blocks import block_size
 from mixglm._data.component import NEGLIGIBLE, Component
+from mixglm._data.sample import Sample
 from mixglm._em.on_blocks import BlockEM
+from mixglm._em.shapes import fit_shape
 from mixglm._em.state import MIN_WEIGHT, Mixture, Problem, posteriors, unit_log_densities
-from mixglm._typing import Floats
+from mixglm._typing import Floats, Mask
 
 
 class RowEM(ABC):
@@ -32,7 +34,8 @@ class RowEM(ABC):
         strides = self._strides(mixture, tol)
         for n_iter in range(1, max_iter + 1):
             before, mixture = mixture.objective, next(strides)
-            if mixture.converged or abs(mixture.objective - before) < tol + 1e-13 * abs(before):
+            gain, rounding = mixture.objective - before, 1e-13 * abs(before)
+            if mixture.converged or -tol - self.sample.noise - rounding < gain < tol + rounding:
                 return mixture.finished(n_iter, True)
         return mixture.finished(max_iter, False)
 
@@ -40,13 +43,20 @@ class RowEM(ABC):
     def _strides(self, mixture: Mixture, tol: float) -> Iterator[Mixture]:
         """Yield ever better mixtures, marked converged if they are known to be."""
 
-    def evaluate(self, mixture: Mixture) -> Mixture:
-        """Return the mixture with the exact posteriors and likelihood of its parameters."""
+    def evaluate(self, mixture: Mixture, within: Mask | None = None) -> Mixture:
+        """Return the mixture with the exact posteriors and likelihood of its parameters.
+
+        Pairs of a component and a unit that are not ``within`` are taken to be impossible.
+        """
         losses = np.empty((mixture.n_components, self.sample.n_units))
         for k, coef in enumerate(mixture.coef):
-            losses[k] = self.sample.unit_losses(coef)
+            view = self._view(mixture, k)
+            if within is None or view.unit_sizes @ within[k] > view.unit_sizes.sum() / 2:
+                losses[k] = view.unit_losses(coef)  # picking out rows would cost more than it saves
+            else:
+                losses[k] = np.where(within[k], view.unit_losses(coef, within[k]), np.inf)
         log_densities = unit_log_densities(self.sample, losses, mixture.scale)
-        membership, by_unit = posteriors(log_densities, mixture.weights)
+        membership, by_unit = posteriors(log_densities, mixture.log_weights)
         total = float(np.sum(by_unit * self.sample.copies)) + self.sample.constant
         return replace(mixture, membership=membership, log_likelihood=total, converged=False)
 
@@ -55,7 +65,7 @@ class RowEM(ABC):
         coef, scale = mixture.coef.copy(), mixture.scale.copy()
         family = self.sample.family
         for k, membership in enumerate(mixture.membership):
-            component = Component.of(self.sample, membership)
+            component = Component.of(self._view(mixture, k), membership)
             if not len(component.rows):
                 continue
             if is_first and not family.is_quadratic:
@@ -63,10 +73,24 @@ class RowEM(ABC):
             coef[k], local = self.problem.newton.minimise(
                 component, coef[k], mixture.thresholds[k], max_steps=8 if is_first else 1, tol=1.0
             )
-            if family.has_scale:
+            if family.has_scale and not self.sample.is_shaped:
                 scale[k] = self.problem.scale(local.losses(coef[k : k + 1])[0], component.size)
         weights = np.maximum(np.sum(mixture.membership * self.problem.votes, axis=1), MIN_WEIGHT)
-        return self.evaluate(replace(mixture, coef=coef, scale=scale, weights=weights))
+        mixture = replace(mixture, coef=coef, scale=scale, weights=weights)
+        return self.evaluate(self._reshape(mixture, 8 if is_first else 1))
+
+    def _view(self, mixture: Mixture, k: int) -> Sample:
+        return self.sample.at(mixture.scale[k], mixture.shape[k])
+
+    def _reshape(self, mixture: Mixture, max_steps: int) -> Mixture:
+        if not self.sample.is_shaped:
+            return mixture
+        scale, shape, coef = mixture.scale.copy(), mixture.shape.copy(), mixture.coef.copy()
+        for k, membership in enumerate(mixture.membership):
+            given = (mixture.coef[k], membership, self.problem.min_scale, max_steps)
+            scale[k], shape[k], shift = fit_shape(self._view(mixture, k), *given)
+            coef[k, 0] += shift
+        return replace(mixture, coef=coef, scale=scale, shape=shape)
 
 
 class ExpandingEM(RowEM):
@@ -79,30 +103,26 @@ class ExpandingEM(RowEM):
     _RADIUS = 1.0  # the most that a stride may move eta; it shrinks where the blocks mislead
 
     def local(self, mixture: Mixture) -> BlockEM:
-        """Return an approximate EM, with each unit expanded near its likeliest component.
-
-        The point of expansion leans toward the unit's own level: expanded far below it, a unit
-        with a few events would promise gains without bound.
-        """
+        """Return an approximate EM, with each unit expanded near its likeliest component."""
         home = mixture.membership.argmax(axis=0)
         blocks = np.zeros((self.sample.n_units, block_size(self.sample.n_terms)))
         for k, coef in enumerate(mixture.coef):
-            members = home == k
-            blocks += self.sample.unit_blocks(coef, members, self.sample.unit_levels(coef, members))
+            blocks += self._view(mixture, k).search_blocks(coef, home == k)
         return BlockEM(self.problem, blocks[None])
 
     def _strides(self, mixture: Mixture, tol: float) -> Iterator[Mixture]:
         radius = self._RADIUS
         while True:
-            blocks = self._expand(mixture)
+            # A unit whose posterior has underflowed is out of one stride's reach.
+            blocks, within = self._expand(mixture), mixture.membership > 0
             for _ in range(3):
-                leap = BlockEM(self.problem, blocks, radius).run(
-                    mixture, self._INNER_ITER, tol / 20
-                )
-                exact = self.evaluate(leap)
-                if leap.converged and abs(exact.objective - leap.objective) < tol:
+                near = BlockEM(self.problem, blocks, radius, keeps_scale=True)
+                leap = near.run(mixture, self._INNER_ITER, tol / 20)
+                exact = self.evaluate(self._reshape(leap, 1), within)
+                reached = exact.log_likelihood - leap.penalty  # a new scale also rescales it
+                if leap.converged and abs(reached - leap.objective) < tol:
                     yield replace(exact, converged=True)  # the blocks held up to their optimum
-                if exact.objective > mixture.objective - tol / 2:
+                if reached > mixture.objective - tol / 2 - self.sample.noise:
                     mixture, radius = exact, min(1.5 * radius, self._RADIUS)
                     break
                 radius /= 3
@@ -114,8 +134,10 @@ class ExpandingEM(RowEM):
     def _expand(self, mixture: Mixture) -> Floats:
         blocks = np.empty((*mixture.membership.shape, block_size(self.sample.n_terms)))
         for k, near in enumerate(mixture.membership > NEGLIGIBLE):
-            blocks[k] = self.sample.unit_blocks(mixture.coef[k], near)
-            blocks[k, ~near, 0] = 1e30  # out of reach until the next exact E-step
+            blocks[k] = self._view(mixture, k).unit_blocks(mixture.coef[k], near)
+            blocks[k, ~near, 0] = (
+                1e30 * mixture.scale[k] ** 2
+            )  # out of reach until the next exact E-step
         return blocks
 
 

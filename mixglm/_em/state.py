@@ -6,7 +6,7 @@ import numpy as np
 
 from mixglm._data.sample import Sample
 from mixglm._solvers.newton import Newton, l1_penalty
-from mixglm._typing import Floats
+from mixglm._typing import Floats, Indices
 
 MIN_WEIGHT = 1e-12  # an emptied component keeps a finite log weight
 
@@ -26,10 +26,22 @@ class Problem:
         votes = self.sample.unit_sizes if self.weigh_rows else self.sample.copies
         return votes / votes.sum()
 
+    def at(self, mixture: "Mixture", k: int) -> "Problem":
+        """Return the problem under the scale and the shapes of component k."""
+        return replace(self, sample=self.sample.at(mixture.scale[k], mixture.shape[k]))
+
+    def start(self, membership: Floats, coef: Floats) -> "Mixture":
+        """Return an unpenalised start whose components are all alike."""
+        scale, shape = self.sample.family.scale, list(self.sample.shape.values())
+        one = Mixture(
+            coef[None], np.full(1, scale), np.array([shape]), np.ones(1), membership, coef[None]
+        )
+        return one.restart(membership, np.zeros(len(membership), dtype=int))
+
     def scale(self, loss: Floats | float, size: float) -> Floats:
         """Return the best scale for a component with this loss on this many rows."""
-        if not self.sample.family.has_scale:
-            return np.ones_like(loss)
+        if self.sample.is_shaped or not self.sample.family.has_scale:
+            return np.full_like(loss, self.sample.family.scale)
         return np.sqrt(np.maximum(2 * loss / size, self.min_scale**2))
 
 
@@ -38,49 +50,57 @@ class Mixture:
     """Parameters on the standardised scale, with the posteriors that go with them.
 
     ``coef`` and ``thresholds`` are (K, terms), intercept first; ``membership`` is (K, units).
-    A component's penalty is ``thresholds @ abs(coef)``, in units of its loss.
+    A component's penalty is ``thresholds @ abs(coef)``, in units of its loss. ``shape`` has a
+    column for each of the sample's shapes. ``log_prior`` is (K, units) if traits give each unit
+    its own, which then takes the place of ``weights``.
     """
 
     coef: Floats
     scale: Floats
+    shape: Floats
     weights: Floats
     membership: Floats
     thresholds: Floats
     log_likelihood: float = -np.inf
     n_iter: int = 0
     converged: bool = False
+    log_prior: Floats | None = None
 
-    @classmethod
-    def start(cls, membership: Floats, coef: Floats) -> "Mixture":
-        """Return an unpenalised start; every run begins with an M-step on these posteriors."""
-        n_components = len(membership)
-        equal = np.full(n_components, 1 / n_components)
-        coef = np.array(np.broadcast_to(coef, (n_components, coef.shape[-1])), order="C")
-        return cls(
-            coef,
-            np.ones(n_components),
-            equal,
-            np.ascontiguousarray(membership),
-            np.zeros_like(coef),
-        )
+    def restart(self, membership: Floats, sources: Indices | None = None) -> "Mixture":
+        """Return an unpenalised start; every run begins with an M-step on these posteriors.
+
+        ``sources`` says which component each new one takes its parameters from.
+        """
+        sources = np.arange(self.n_components) if sources is None else sources
+        coef, equal = self.coef[sources], np.full(len(sources), 1 / len(sources))
+        law = self.scale[sources], self.shape[sources]
+        return Mixture(coef, *law, equal, np.ascontiguousarray(membership), np.zeros_like(coef))
 
     @property
     def n_components(self) -> int:
         return len(self.coef)
 
     @property
+    def penalty(self) -> float:
+        return float(np.sum(l1_penalty(self.thresholds, self.coef) / self.scale**2))
+
+    @property
     def objective(self) -> float:
         """The penalised log-likelihood."""
-        penalties = l1_penalty(self.thresholds, self.coef) / self.scale**2
-        return self.log_likelihood - float(penalties.sum())
+        return self.log_likelihood - self.penalty
+
+    @property
+    def log_weights(self) -> Floats:
+        """The log prior of each component, as (K, 1) or (K, units)."""
+        return np.log(self.weights)[:, None] if self.log_prior is None else self.log_prior
 
     def finished(self, n_iter: int, converged: bool) -> "Mixture":
         return replace(self, n_iter=n_iter, converged=converged)
 
 
-def posteriors(log_densities: Floats, weights: Floats) -> tuple[Floats, Floats]:
+def posteriors(log_densities: Floats, log_prior: Floats) -> tuple[Floats, Floats]:
     """Return the (K, units) posteriors and each unit's log-likelihood, from its log densities."""
-    joint = log_densities + np.log(weights)[:, None]
+    joint = log_densities + log_prior
     largest = joint.max(axis=0)
     joint -= largest
     np.exp(joint, out=joint)

@@ -1,5 +1,6 @@
-"""What the three estimators share: their parameters and fit."""
+"""What the estimators share: their parameters and fit."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
@@ -11,101 +12,18 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
-from mixglm._data.design import Scaling
-from mixglm._data.sample import build_sample
-from mixglm._estimators.diagnostics import warn_of_faults
-from mixglm._estimators.inputs import Column, Layout, as_table, check_weights
+from mixglm._distribution import Distribution
+from mixglm._estimators.diagnostics import Fault, find_faults
+from mixglm._estimators.inputs import Column, as_table, check_weights
+from mixglm._estimators.layout import LABELS, Layout, Rows
 from mixglm._estimators.prediction import ROUTED, PredictionMixin
 from mixglm._estimators.settings import check_parameters, choose_solver, make_fitter
 from mixglm._estimators.tables import TablesMixin
-from mixglm._fitting import Candidate
+from mixglm._estimators.training import Training
+from mixglm._fitting import Candidate, Fitter
+from mixglm._typing import Floats
 
 DEFAULT_CANDIDATES = tuple(range(1, 11))
-
-SHARED_DOC = """
-    Parameters
-    ----------
-    n_components : int or iterable of int, default=1 to 10
-        The number of components, or candidates to choose from.
-    criterion : {{"icl", "icl_rows", "bic", "aic"}}, default="icl"
-        Chooses among the candidates. ICL adds to BIC twice the entropy of the posteriors, with one
-        term a species ("icl") or one a row ("icl_rows").
-    penalty : {{"adaptive_lasso", "lasso", None}}, default="adaptive_lasso"
-        Each component minimises half its mean deviance plus ``alpha * sum(w * abs(coef))``. The
-        adaptive lasso has ``w = 1 / abs(unpenalised coef)``, the lasso the column's standard
-        deviation. The intercept is free.
-    alpha : {{"bic", "cv", "cv_1se"}} or float, default="bic"
-        The penalty's strength, or the rule that tunes it for each component: BIC, the least
-        cross-validated loss, or the strongest penalty within one standard error of that.
-    n_folds : int, default=10
-        Number of folds. They are drawn once and stay fixed through the EM.
-    dispersion : float or "auto", default=1.0
-        Divides the log-likelihood in the criteria and in ``alpha="bic"``, as in quasi-likelihood.
-        Use "auto" when rows are repeated measures or counts are overdispersed, which otherwise buy
-        false components and covariates. It is estimated from the differences that remain between
-        the species of a component, so offer more components than you expect.
-    unpenalized : list of str or int, optional
-        Columns of X that the penalty leaves alone.
-    signs : mapping of str or int to {{1, -1}}, optional
-        Columns of X whose coefficients must be at least zero (1) or at most zero (-1).
-    species_column, exposure_column : str or int, optional
-        Columns of X that hold each row's species and exposure. Unlike keyword arguments, they
-        reach every method through any scikit-learn meta-estimator.
-    search : {{"split", "random"}}, default="split"
-        Grow the mixture by splitting, merging and reassigning, or start from random partitions.
-    n_init : int, default=10
-        Number of starts for each candidate when ``search="random"``.
-    weight_update : {{"species", "rows"}}, default="species"
-        Mixing weights are the mean posterior over species, which maximises the likelihood, or over
-        rows, as in Mortier et al. (2015).
-    solver : {{"auto", "gram", "glum"}}, default="auto"
-        "auto" takes glum for more than 100 covariates, or for a sparse X that would take much
-        more memory dense; else the Gram-matrix solver.
-    max_iter : int, default=1000
-        Most iterations of one EM run.
-    tol : float, default=1e-6
-        EM stops when the penalised log-likelihood changes by less than this.{extra_parameters}
-    random_state : int, RandomState or None, default=0
-        Seeds the search and the folds.
-    n_jobs : int, optional
-        Candidates fitted at once, through joblib. It never changes the result.
-    verbose : bool, default=False
-        Show a progress bar on standard error.
-
-    Attributes
-    ----------
-    n_components_ : int
-        Number of components, K. They are sorted by their mean linear predictor over the training
-        rows, lowest first.
-    weights_, intercept_, alpha_ : ndarray of shape (K,)
-        Mixing weights, intercepts and penalty strengths.
-    coef_ : ndarray of shape (K, p)
-        Slopes, in the units of X.
-    coef_names_ : ndarray of shape (p,)
-        Their names; a categorical column has one for each level but its first.{extra_attributes}
-    species_ : ndarray of shape (S,)
-        The species, sorted; row numbers if none were given.
-    responsibilities_ : ndarray of shape (S, K)
-        Each species' posterior probability of each component.
-    labels_ : ndarray of shape (S,)
-        Each species' likeliest component.
-    log_likelihood_ : float
-        Log-likelihood of the training data, with its constants and without the penalty.
-    n_parameters_ : int
-        Intercepts, non-zero slopes, scales and free mixing weights.
-    selection_ : DataFrame
-        One row a candidate: its likelihood, its criteria and whether it was selected.
-    dispersion_ : float
-        The dispersion that was used.
-    converged_ : bool
-        Whether the last EM run met ``tol``.
-    n_iter_ : int
-        Iterations of that run.
-    solver_ : str
-        The solver that was used.
-    n_features_in_, feature_names_in_
-        The number and names of the columns of X.
-    """
 
 
 class BaseMixture(PredictionMixin, TablesMixin, BaseEstimator):
@@ -126,6 +44,9 @@ class BaseMixture(PredictionMixin, TablesMixin, BaseEstimator):
         signs: Mapping[Column, int] | None = None,
         species_column: Column | None = None,
         exposure_column: Column | None = None,
+        fold_column: Column | None = None,
+        species_levels: bool = False,
+        trait_columns: Sequence[Column] | None = None,
         search: str = "split",
         n_init: int = 10,
         weight_update: str = "species",
@@ -146,6 +67,9 @@ class BaseMixture(PredictionMixin, TablesMixin, BaseEstimator):
         self.signs = signs
         self.species_column = species_column
         self.exposure_column = exposure_column
+        self.fold_column = fold_column
+        self.species_levels = species_levels
+        self.trait_columns = trait_columns
         self.search = search
         self.n_init = n_init
         self.weight_update = weight_update
@@ -195,66 +119,78 @@ class BaseMixture(PredictionMixin, TablesMixin, BaseEstimator):
         """
         params = self.get_params()
         check_parameters(params)
-        self.__dict__.pop("labels_", None)  # a fit that fails must not pass for the one before
-        table = as_table(X, self, may_hold_text=self.species_column is not None)
+        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
+            delattr(self, name)  # a fit that fails must not pass for the one before
+        names_rows = any(params.get(f"{role}_column") is not None for role in LABELS)
+        table = as_table(X, self, may_hold_text=names_rows)
         validate_data(self, table, skip_check_array=True)
-        self._layout = Layout.learn(table, self.species_column, self.exposure_column)
+        self._layout = Layout.learn(table, params, has_species=species is not None)
         rows = self._layout.read(table, species, exposure)
         weight = check_weights(sample_weight, len(rows))
         response = self._learn_response(y, len(rows), weight)
-        self._has_species, self._has_exposure = rows.species is not None, rows.exposure is not None
+        for message, category in self._fit_rows(rows, response, weight):
+            warnings.warn(message, category, stacklevel=2)
+        return self
 
-        self.solver_ = choose_solver(self.solver, rows.X)
-        densify = self.solver_ == "gram" and sparse.issparse(rows.X)
-        covariates = rows.X.toarray() if densify else rows.X
-        scaling = Scaling.of(covariates, weight)
-        # Sums of squares lose their digits when the response is far from zero.
-        level = float(np.average(response, weights=weight)) if self._family.has_scale else 0.0
-        sample = build_sample(
-            self._family,
-            covariates,
-            response - level if level else response,
-            scaling,
-            unit=rows.units()[0],
-            exposure=rows.exposure,
-            weight=weight,
-        )
-        unit = "species" if self._has_species else "distinct rows"
-        fitter = make_fitter(params | {"solver": self.solver_}, sample, self._layout, unit)
+    def _prepare(
+        self, rows: Rows, response: Floats, weight: Floats | None, params: dict[str, Any]
+    ) -> tuple[Training, Fitter]:
+        solver = choose_solver(params, rows.X)
+        X = rows.X.toarray() if solver == "gram" and sparse.issparse(rows.X) else rows.X
+        training = Training.of(self._family, rows, X, response, weight, params)
+        unit = "distinct rows" if rows.species is None else "species"
+        return training, make_fitter(params | {"solver": solver}, training, self._layout, unit)
+
+    def _fit_rows(self, rows: Rows, response: Floats, weight: Floats | None) -> list[Fault]:
+        """Set the fitted attributes, and return what is doubtful about them."""
+        self._has_species, self._has_exposure = rows.species is not None, rows.exposure is not None
+        self.solver_ = choose_solver(self.get_params(), rows.X)
+        training, fitter = self._prepare(rows, response, weight, self.get_params())
         with Progress(console=Console(stderr=True), disable=not self.verbose) as progress:
             task = progress.add_task(type(self).__name__, total=2 * len(fitter.candidates))
             selection = fitter.fit(self.n_jobs, lambda: progress.advance(task))
-        chosen, self.selection_, self.dispersion_ = (
-            selection.chosen,
-            selection.table,
-            selection.dispersion,
-        )
+        self.selection_, self.dispersion_ = selection.table, selection.dispersion
 
-        mean_row = sample.matrix.T @ (sample.weight * sample.copies[sample.unit]) / sample.n_rows
-        chosen = chosen.reordered(np.argsort(chosen.mixture.coef @ mean_row, kind="stable"))
-        self._keep(chosen, scaling, level)
-        warn_of_faults(fitter.problem, chosen.mixture)
-        del sample, fitter, selection, chosen
+        order = np.argsort(selection.chosen.mixture.coef @ training.mean_row, kind="stable")
+        chosen = selection.chosen.reordered(order)
+        self._keep(chosen, training)
+        faults = find_faults(fitter.problem, chosen.mixture)
+        del training, fitter, selection, chosen
 
         # A last E-step through the code that classify uses, so that the two cannot disagree.
-        evidence = self._weigh_evidence(rows, response, weight)
-        self.species_ = evidence.units.to_numpy()
-        self.responsibilities_ = np.ascontiguousarray(evidence.membership.T)
-        self.log_likelihood_ = evidence.log_likelihood
-        self._unit_sizes = evidence.unit_rows * evidence.copies
+        found = self._weigh_evidence(rows, response, weight)
+        self.species_ = found.units.to_numpy()
+        self.responsibilities_ = np.ascontiguousarray(found.membership.T)
+        if found.levels is not None:
+            self.levels_, self.level_sds_ = np.ascontiguousarray(found.levels.transpose(0, 2, 1))
+        self.log_likelihood_ = found.log_likelihood
+        self._unit_sizes = found.unit_rows * found.copies
         self.labels_ = self.responsibilities_.argmax(axis=1)
-        return self
+        return faults
 
-    def _keep(self, chosen: Candidate, scaling: Scaling, level: float) -> None:
-        mixture = chosen.mixture
+    def _keep(self, chosen: Candidate, training: Training) -> None:
+        mixture, family = chosen.mixture, self._family
         self.n_components_ = mixture.n_components
         self.weights_ = mixture.weights / mixture.weights.sum()
-        intercept, self.coef_ = scaling.restore(mixture.coef)
-        self.intercept_ = intercept + level
         self.coef_names_ = np.array([name for _, name in self._layout.terms], dtype=object)
         self.alpha_ = chosen.alphas
         self.converged_, self.n_iter_ = bool(mixture.converged), mixture.n_iter
         self.n_parameters_ = int(self.selection_.n_parameters[self.selection_.selected].item())
         self._standardised_coef = mixture.coef[:, 1:] + 0.0
-        if self._family.has_scale:
-            self.scale_ = mixture.scale
+
+        fitted = {"scale": mixture.scale} if family.has_scale else {}
+        fitted |= dict(zip(training.sample.shape, mixture.shape.T.copy(), strict=True))
+        for name, values in fitted.items():
+            setattr(self, f"{name}_", values)
+        fixed = {name: getattr(self, name) for name in ["power"] if hasattr(self, name)}
+        self.distributions_ = [
+            Distribution(family.name, **{name: each[k] for name, each in fitted.items()}, **fixed)
+            for k in range(self.n_components_)
+        ]
+        intercept, self.coef_ = training.scaling.restore(mixture.coef)
+        self.intercept_ = intercept + training.level - self._log_counted_share
+        if training.traits is not None:
+            scaling, coef = training.trait_scaling, training.traits.coef(mixture)
+            self.trait_intercept_, self.trait_coef_ = scaling.restore(coef)
+            self.trait_names_ = np.array([name for _, name in self._layout.traits], dtype=object)
+            self._trait_means = scaling.centre

@@ -1,6 +1,5 @@
 """Name what is doubtful about a finished fit."""
 
-import warnings
 from collections.abc import Iterator
 from itertools import combinations
 
@@ -17,14 +16,17 @@ class MixtureWarning(UserWarning):
     """A fit or a prediction is usable, but may not be what was meant."""
 
 
-def warn_of_faults(problem: Problem, mixture: Mixture) -> None:
+Fault = tuple[str, type[Warning]]
+
+
+def find_faults(problem: Problem, mixture: Mixture) -> list[Fault]:
+    is_linear = problem.sample.family.link == "identity"
+    doubts = [*_component_faults(problem, mixture), *_duplicates(mixture, is_linear)]
+    faults: list[Fault] = [(each, MixtureWarning) for each in doubts]
     if not mixture.converged:
-        message = (
-            f"EM stopped at max_iter={mixture.n_iter} before converging; raise max_iter or tol."
-        )
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
-    for fault in [*_component_faults(problem, mixture), *_duplicates(mixture)]:
-        warnings.warn(fault, MixtureWarning, stacklevel=3)
+        stop = f"EM stopped at max_iter={mixture.n_iter} before converging; raise max_iter or tol."
+        faults.insert(0, (stop, ConvergenceWarning))
+    return faults
 
 
 def _component_faults(problem: Problem, mixture: Mixture) -> Iterator[str]:
@@ -34,7 +36,7 @@ def _component_faults(problem: Problem, mixture: Mixture) -> Iterator[str]:
         if np.sum(membership * sample.copies) < 0.5:
             yield f"Component {k} is empty: the data support fewer components than were asked for."
         elif sample.family.has_scale:
-            if mixture.scale[k] <= problem.min_scale * (1 + 1e-9):
+            if mixture.scale[k] <= problem.min_scale * (1 + 1e-4):
                 yield (
                     f"The variance of component {k} collapsed on repeated or exact values; "
                     f"its scale is held at min_scale={problem.min_scale:.3g}."
@@ -59,8 +61,10 @@ def _boundary_faults(component: Component, mixture: Mixture, k: int) -> Iterator
         yield f"Component {k} is perfectly separated: the size of its coefficients means little."
 
 
-def _duplicates(mixture: Mixture) -> Iterator[str]:
+def _duplicates(mixture: Mixture, is_linear: bool) -> Iterator[str]:
     for j, k in combinations(range(mixture.n_components), 2):
-        gap = np.abs(mixture.coef[j] - mixture.coef[k]).max() / mixture.scale[k]
-        if gap + abs(mixture.scale[j] / mixture.scale[k] - 1) < 0.01:
+        unit = mixture.scale[k] if is_linear else 1.0
+        gap = np.abs(mixture.coef[j] - mixture.coef[k]).max() / unit
+        has_one_shape = np.allclose(mixture.shape[j], mixture.shape[k], rtol=0.1, atol=1e-3)
+        if has_one_shape and gap + abs(mixture.scale[j] / mixture.scale[k] - 1) < 0.01:
             yield f"Components {j} and {k} are duplicates: the data support fewer components."

@@ -1,6 +1,7 @@
 """What a fitted mixture says about rows and species."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -12,25 +13,31 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
 from mixglm._criteria import CRITERIA, criteria
-from mixglm._data.design import chunks
+from mixglm._distribution import Distribution
 from mixglm._em.state import posteriors
 from mixglm._estimators.diagnostics import MixtureWarning
-from mixglm._estimators.inputs import Layout, Rows, as_table, check_numbers, check_weights
+from mixglm._estimators.inputs import as_table, check_numbers, check_weights
+from mixglm._estimators.layout import Layout, Rows
 from mixglm._families import Family
-from mixglm._typing import Floats
+from mixglm._traits import log_prior
+from mixglm._typing import Floats, Indices
 
 ROUTED = {"species": True, "exposure": True}
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """The (K, units) posteriors that some rows give, with the parameters held fixed."""
+class Posteriors:
+    """The (K, units) posteriors that some rows give, with the parameters held fixed.
+
+    ``levels`` is (2, K, units) if species have their own: the modes, then the standard deviations.
+    """
 
     units: pd.Index
     membership: Floats
     log_likelihood: float
     unit_rows: np.ndarray
     copies: Floats
+    levels: Floats | None
 
 
 class PredictionMixin:
@@ -53,13 +60,19 @@ class PredictionMixin:
     coef_: Floats
     species_: np.ndarray
     responsibilities_: Floats
+    distributions_: list[Distribution]
+    levels_: Floats
+    level_sds_: Floats
+    trait_intercept_: Floats
+    trait_coef_: Floats
+    _trait_means: Floats
 
     def predict(
         self, X: ArrayLike, species: ArrayLike | None = None, exposure: ArrayLike | None = None
     ) -> np.ndarray:
         """Return each row's expected response, averaged over its species' posterior.
 
-        A species not seen in ``fit`` gets the mixing weights. Arguments are as in ``fit``.
+        A species not seen in ``fit`` gets the prior. Arguments are as in ``fit``.
 
         Returns
         -------
@@ -92,7 +105,10 @@ class PredictionMixin:
         """
         rows = self._read(X, species, exposure, is_scoring=True)
         response = self._read_response(y, len(rows))
-        densities = [self._log_densities(rows, response, k) for k in range(self.n_components_)]
+        densities = [
+            law.log_density(response, eta, rows.exposure, level_sd)
+            for law, eta, level_sd in self._components(rows)
+        ]
         with np.errstate(divide="ignore"):
             return logsumexp(np.transpose(densities) + np.log(self._row_membership(rows)), axis=1)
 
@@ -165,12 +181,20 @@ class PredictionMixin:
         unit, names = rows.units()
         draws = rng.random(len(names))[slice(None) if unit is None else unit]
         component = np.sum(self._row_membership(rows).cumsum(axis=1)[:, :-1] < draws[:, None], 1)
-        eta = self._linear_predictors(rows)[np.arange(len(rows)), component]
-        return self._family.draw(eta, self._scales[component], rows.exposure, rng), component
+        unit, tree = np.arange(len(rows)) if unit is None else unit, rows.trees()
+        y, own = np.empty(len(rows)), rng.standard_normal(len(names))[unit]
+        for k, (law, eta, level_sd) in enumerate(self._components(rows)):
+            eta = eta + own * level_sd
+            if tree is not None:
+                eta += rng.normal(0, law.parameters["tree_sd"], tree.max() + 1)[tree]
+            exposure = None if rows.exposure is None else rows.exposure[component == k]
+            y[component == k] = law._law.draw(eta[component == k], exposure, rng)
+        return y, component
 
     @property
-    def _scales(self) -> Floats:
-        return getattr(self, "scale_", np.ones(self.n_components_))
+    def _log_counted_share(self) -> Floats | float:
+        """What turns ``intercept_`` into the link of the mean, extra zeros included."""
+        return np.log1p(-getattr(self, "zero_inflation_", 0.0))
 
     def _learn_response(self, y: Any, n_rows: int, weight: Floats | None) -> Floats:
         return self._read_response(y, n_rows)
@@ -187,7 +211,7 @@ class PredictionMixin:
 
     def _read(self, X: Any, species: Any, exposure: Any, is_scoring: bool = False) -> Rows:
         check_is_fitted(self)
-        table = as_table(X, self, self._layout.species_at is not None or bool(self._layout.levels))
+        table = as_table(X, self, self._layout.holds_text)
         validate_data(self, table, skip_check_array=True, reset=False)
         if self._layout.levels and not isinstance(table, pd.DataFrame):
             table = pd.DataFrame(table)
@@ -213,52 +237,79 @@ class PredictionMixin:
     def _row_membership(self, rows: Rows) -> Floats:
         self._warn_without_species(rows)
         if rows.species is not None and self._has_species:
-            known = pd.Index(self.species_).get_indexer(rows.species)
+            known = self._known(rows)
             if (known < 0).all() and pd.Index(self.species_.astype(str)).isin(
                 rows.species.astype(str)
             ).any():
                 _warn("species are numbers in one of fit and this call, and text in the other.")
-            return np.vstack([self.responsibilities_, self.weights_])[known]
+            prior = np.exp(self._log_prior(rows.traits).T)
+            return np.where(known[:, None] < 0, prior, self.responsibilities_[known])
         if rows.species is not None:
             _warn("The model was fitted without species, so it knows none of those given.")
-        return np.broadcast_to(self.weights_, (len(rows), self.n_components_))
+        prior = np.exp(self._log_prior(rows.traits).T)
+        return np.broadcast_to(prior, (len(rows), self.n_components_))
 
-    def _linear_predictors(self, rows: Rows) -> Floats:
-        return rows.X @ self.coef_.T + self.intercept_
+    def _known(self, rows: Rows) -> Indices:
+        """Return each row's position in ``species_``, or -1."""
+        if rows.species is None:
+            return np.full(len(rows), -1)
+        return pd.Index(self.species_).get_indexer(rows.species)
+
+    def _log_prior(self, traits: pd.DataFrame | None) -> Floats:
+        if traits is None:
+            return np.log(self.weights_)[:, None]
+        values = np.where(traits.isna(), self._trait_means, traits)
+        coef = np.column_stack([self.trait_intercept_, self.trait_coef_])
+        return log_prior(coef, np.insert(values, 0, 1.0, axis=1))
+
+    def _linear_predictor(self, rows: Rows, k: int) -> Floats:
+        return rows.X @ self.coef_[k] + (self.intercept_ + self._log_counted_share)[k]
+
+    def _components(self, rows: Rows) -> Iterator[tuple[Distribution, Floats, Floats | float]]:
+        """Yield each law, its eta with the species' levels, and what is unknown about those."""
+        known = self._known(rows) if hasattr(self, "levels_") else None
+        for k, law in enumerate(self.distributions_):
+            eta = self._linear_predictor(rows, k)
+            if known is None:
+                yield law, eta, 0.0
+            else:
+                level_sd = np.r_[self.level_sds_[:, k], law.parameters["species_sd"]][known]
+                yield law, eta + np.r_[self.levels_[:, k], 0.0][known], level_sd
 
     def _component_means(self, rows: Rows) -> Floats:
         self._warn_without_exposure(rows)
-        exposure = None if rows.exposure is None else rows.exposure[:, None]
-        return self._family.mean(self._linear_predictors(rows), exposure)
+        means = [law.mean(eta, rows.exposure, sd) for law, eta, sd in self._components(rows)]
+        return np.column_stack(means)
 
-    def _log_densities(self, rows: Rows, response: Floats, k: int) -> Floats:
-        densities = np.empty(len(rows))
-        for part in chunks(len(rows)):
-            eta = rows.X[part] @ self.coef_[k] + self.intercept_[k]
-            exposure = None if rows.exposure is None else rows.exposure[part]
-            densities[part] = self._family.log_density(
-                response[part], eta, self._scales[k], exposure
-            )
-        return densities
-
-    def _read_evidence(self, X: Any, y: Any, species: Any, exposure: Any, weight: Any) -> Evidence:
+    def _read_evidence(
+        self, X: Any, y: Any, species: Any, exposure: Any, weight: Any
+    ) -> Posteriors:
         rows = self._read(X, species, exposure, is_scoring=True)
         self._warn_without_species(rows)
         response = self._read_response(y, len(rows))
         return self._weigh_evidence(rows, response, check_weights(weight, len(rows)))
 
-    def _weigh_evidence(self, rows: Rows, response: Floats, weight: Floats | None) -> Evidence:
-        unit, names = rows.units()
+    def _weigh_evidence(self, rows: Rows, response: Floats, weight: Floats | None) -> Posteriors:
+        (unit, names), tree = rows.units(), rows.trees()
         weight = np.ones(len(rows)) if weight is None else weight
         log_densities = np.empty((self.n_components_, len(names)))
-        for k in range(self.n_components_):
-            by_row = self._log_densities(rows, response, k)
-            log_densities[k] = by_row if unit is None else np.bincount(unit, weight * by_row)
+        has_levels = unit is not None and "species_sd" in self.distributions_[0].parameters
+        levels = np.empty((2, *log_densities.shape)) if has_levels else None
+        for k, law in enumerate(self.distributions_):
+            eta = self._linear_predictor(rows, k)
+            if unit is None:
+                log_densities[k] = law.log_density(response, eta, rows.exposure)
+                continue
+            log_densities[k], *own = law.evidence(response, eta, unit, rows.exposure, weight, tree)
+            if levels is not None:
+                levels[:, k] = own
         ones = np.ones(len(names))
         unit_rows, copies = (ones, weight) if unit is None else (np.bincount(unit, weight), ones)
-        membership, by_unit = posteriors(log_densities, self.weights_)
+        traits = None if rows.traits is None else rows.unit_traits()
+        membership, by_unit = posteriors(log_densities, self._log_prior(traits))
         copies = copies * (unit_rows > 0)
-        return Evidence(names, membership, float(np.sum(by_unit * copies)), unit_rows, copies)
+        total = float(np.sum(by_unit * copies))
+        return Posteriors(names, membership, total, unit_rows, copies, levels)
 
 
 def _warn(message: str) -> None:

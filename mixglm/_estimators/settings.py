@@ -1,7 +1,7 @@
 """Check an estimator's parameters, and turn them into a Fitter."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
@@ -15,7 +15,9 @@ from mixglm._data.component import Folds
 from mixglm._data.sample import Sample
 from mixglm._em.state import Problem
 from mixglm._estimators.diagnostics import MixtureWarning
-from mixglm._estimators.inputs import Layout
+from mixglm._estimators.inputs import as_list
+from mixglm._estimators.layout import Layout
+from mixglm._estimators.training import Training
 from mixglm._fitting import Fitter, scale_floor
 from mixglm._solvers.newton import Newton
 from mixglm._solvers.quadratic import GramQuadratic, Quadratic
@@ -52,20 +54,27 @@ def check_parameters(params: Mapping[str, Any]) -> None:
         refuse("alpha", f"one of {_ALPHA_RULES} or a number of at least 0")
     if params["dispersion"] != "auto" and not _is_positive(params["dispersion"]):
         refuse("dispersion", "'auto' or a positive number")
-    asked = _as_list(params["n_components"])
+    asked = as_list(params["n_components"])
     if not asked or not all(_is_integer(k, 1) for k in asked):
         refuse("n_components", "a positive integer, or several to choose from")
+    if not isinstance(params["species_levels"], bool | np.bool_):
+        refuse("species_levels", "True or False")
+    if "power" in params and not (
+        _is_positive(params["power"]) and 1.05 <= params["power"] <= 1.95
+    ):
+        refuse("power", "a number from 1.05 to 1.95")
     signs = params["signs"]
     if signs is not None and not (isinstance(signs, Mapping) and set(signs.values()) <= {-1, 1}):
         refuse("signs", "a mapping from columns to 1 or -1")
 
 
-def make_fitter(params: Mapping[str, Any], sample: Sample, layout: Layout, unit: str) -> Fitter:
+def make_fitter(params: Mapping[str, Any], training: Training, layout: Layout, unit: str) -> Fitter:
     """Return the fitter for checked parameters; unit names what is clustered, for messages."""
+    sample = training.sample
     newton = Newton(_quadratic(params["solver"]), _signs(params["signs"], layout))
     problem = Problem(sample, newton, weigh_rows=params["weight_update"] == "rows")
     if sample.family.has_scale:
-        problem = replace(problem, min_scale=params["min_scale"] or scale_floor(problem))
+        problem = replace(problem, min_scale=params.get("min_scale") or scale_floor(problem))
     seed = int(check_random_state(params["random_state"]).randint(2**31 - 1))
     return Fitter(
         problem,
@@ -77,11 +86,12 @@ def make_fitter(params: Mapping[str, Any], sample: Sample, layout: Layout, unit:
         params["tol"],
         seed,
         None if params["dispersion"] == "auto" else float(params["dispersion"]),
+        training.traits,
     )
 
 
 def _candidates(n_components: Any, n_units: int, unit: str) -> list[int]:
-    asked = sorted({int(k) for k in _as_list(n_components)})
+    asked = sorted({int(k) for k in as_list(n_components)})
     possible = [k for k in asked if k <= n_units]
     if not possible:
         raise ValueError(
@@ -90,11 +100,16 @@ def _candidates(n_components: Any, n_units: int, unit: str) -> list[int]:
         )
     if possible != asked:
         message = f"There are only {n_units} {unit}: no more components than that were tried."
-        warnings.warn(message, MixtureWarning, stacklevel=4)
+        warnings.warn(message, MixtureWarning, stacklevel=6)
     return possible
 
 
-def choose_solver(solver: str, X: Matrix) -> str:
+def choose_solver(params: Mapping[str, Any], X: Matrix) -> str:
+    solver = params["solver"]
+    if params["species_levels"] or params.get("tree_column") is not None:
+        if solver == "glum":
+            raise ValueError("glum has no random intercepts; leave solver as 'auto'.")
+        return "gram"
     if solver != "auto":
         return solver
     n_rows, n_slopes = X.shape
@@ -119,7 +134,7 @@ def _signs(signs: Mapping | None, layout: Layout) -> Floats:
 
 def _lasso(params: Mapping[str, Any], sample: Sample, layout: Layout, seed: int) -> Lasso | None:
     penalised = np.ones(len(layout.terms), dtype=bool)
-    for column in [] if params["unpenalized"] is None else _as_list(params["unpenalized"]):
+    for column in as_list(params["unpenalized"]):
         penalised[layout.terms_of(column, "unpenalized")] = False
     rule = params["alpha"]
     if params["penalty"] is None or rule == 0 or not penalised.any():
@@ -127,11 +142,11 @@ def _lasso(params: Mapping[str, Any], sample: Sample, layout: Layout, seed: int)
     folds = None
     if rule in ("cv", "cv_1se"):
         folds = Folds.deal(sample, params["n_folds"], np.random.default_rng([seed, 0, 1]))
+        if np.ptp(folds.fold) == 0 and (sample.cluster is not None or sample.tree is not None):
+            raise ValueError(
+                "Cross-validation needs two or more values in fold_column or tree_column."
+            )
     return Lasso(params["penalty"] == "adaptive_lasso", rule, np.r_[False, penalised], folds)
-
-
-def _as_list(value: Any) -> list:
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
 def _is_integer(value: Any, least: int) -> bool:

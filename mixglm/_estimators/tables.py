@@ -61,7 +61,11 @@ class TablesMixin:
             "species" if self._has_species else "units": np.bincount(self.labels_, minlength=k),
             "rows": np.bincount(self.labels_, self._unit_sizes, k),
             "alpha": self.alpha_,
-        } | ({"scale": self.scale_} if self._family.has_scale else {})
+        }
+        for name in self.distributions_[0].parameters:
+            lines[name] = [each.parameters[name] for each in self.distributions_]
+        for j, name in enumerate(getattr(self, "trait_names_", ())):
+            lines[f"trait {name}"] = self.trait_coef_[:, j]
         table = pd.DataFrame(
             [*lines.values(), self.intercept_, *self.coef_.T],
             index=[*lines, "intercept", *self.coef_names_],

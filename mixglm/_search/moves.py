@@ -55,7 +55,7 @@ def divide(mixture: Mixture, k: int, share: Floats | Mask | float) -> Mixture:
     taken = mixture.membership[k] * share
     membership = np.vstack([mixture.membership, taken])
     membership[k] -= taken
-    return Mixture.start(membership, np.vstack([mixture.coef, mixture.coef[k]]))
+    return mixture.restart(membership, np.r_[: mixture.n_components, k])
 
 
 def merges(em: BlockEM, mixture: Mixture) -> Iterator[Mixture]:
@@ -63,8 +63,8 @@ def merges(em: BlockEM, mixture: Mixture) -> Iterator[Mixture]:
     log_densities = em.log_densities(mixture)
     for k in range(mixture.n_components):
         others = np.arange(mixture.n_components) != k
-        membership, _ = posteriors(log_densities[others], mixture.weights[others])
-        yield Mixture.start(membership, mixture.coef[others])
+        membership, _ = posteriors(log_densities[others], mixture.log_weights[others])
+        yield mixture.restart(membership, np.flatnonzero(others))
 
 
 def reassignments(em: BlockEM, mixture: Mixture) -> Iterator[Mixture]:
@@ -82,7 +82,7 @@ def reassignments(em: BlockEM, mixture: Mixture) -> Iterator[Mixture]:
             membership = mixture.membership.copy()
             membership[:, unit] = 0
             membership[log_densities[:, unit].argmax(), unit] = 1
-            yield Mixture.start(membership, mixture.coef)
+            yield mixture.restart(membership)
 
 
 def shake(mixture: Mixture, rng: np.random.Generator) -> Mixture:
@@ -90,4 +90,4 @@ def shake(mixture: Mixture, rng: np.random.Generator) -> Mixture:
     n_components, n_units = mixture.membership.shape
     moved = rng.random(n_units) < rng.uniform(0.1, 1)
     anywhere = np.eye(n_components)[:, rng.integers(n_components, size=n_units)]
-    return Mixture.start(np.where(moved, anywhere, mixture.membership), mixture.coef)
+    return mixture.restart(np.where(moved, anywhere, mixture.membership))

@@ -41,7 +41,7 @@ class Search:
         self._em = em
         self._sample = sample = em.problem.sample
         everyone = np.ones(sample.n_units)
-        start = Mixture.start(everyone[None], Component.of(sample, everyone).flat())
+        start = em.problem.start(everyone[None], Component.of(sample, everyone).flat())
         self.pooled = em.run(start, _FULL_ITER, SEARCH_TOL)
         block = np.sum(em.local(self.pooled).blocks[0] * sample.copies[:, None], axis=0)
         gram, _ = unpack(block, sample.n_terms)
@@ -69,7 +69,9 @@ class Search:
         fits = []
         for _ in range(n_init if n_components > 1 else 1):
             labels = rng.permutation(self._sample.n_units) % n_components
-            start = Mixture.start(np.eye(n_components)[:, labels], self.pooled.coef[0])
+            start = self.pooled.restart(
+                np.eye(n_components)[:, labels], np.zeros(n_components, int)
+            )
             fits.append(self._refill(self._em.run(start, _FULL_ITER, SEARCH_TOL), rng))
         return max(fits, key=self._merit)
 
@@ -77,7 +79,7 @@ class Search:
         """Replace components that have emptied by splitting others."""
         kept = np.sum(mixture.membership * self._sample.copies, axis=1) > _EMPTY
         if not kept.all():
-            mixture = self._finish(Mixture.start(mixture.membership[kept], mixture.coef[kept]))
+            mixture = self._finish(mixture.restart(mixture.membership[kept], np.flatnonzero(kept)))
         while mixture.n_components < len(kept):
             mixture = self._split(mixture, self._em.local(mixture), rng)
         return mixture
@@ -91,7 +93,8 @@ class Search:
 
     def _explore(self, mixture: Mixture, rng: np.random.Generator) -> Mixture:
         """Shake the best mixture so far, less often the more rows there are to pass over."""
-        for _ in range(min(_MAX_SHAKES, 4 * _FEW_ROWS // len(self._sample.y))):
+        most = _MAX_SHAKES // 5 if self._sample.is_shaped else _MAX_SHAKES  # shapes are dear
+        for _ in range(min(most, 4 * _FEW_ROWS // len(self._sample.y))):
             mixture = max(mixture, self._finish(shake(mixture, rng)), key=self._merit)
         return mixture
 

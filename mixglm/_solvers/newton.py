@@ -42,19 +42,23 @@ class Newton:
         def penalty(coef: Floats) -> float:
             return float(l1_penalty(thresholds, coef) + 0.5 * ridge * coef[1:] @ coef[1:])
 
-        coef = np.where(np.isfinite(thresholds), start, 0.0)
+        coef, sample = np.where(np.isfinite(thresholds), start, 0.0), component.sample
+        trusted = _TRUSTED_DRIFT * sample.eta_unit
+        noise = sample.noise / 10 * sample.family.scale**2 or -np.inf
         for _ in range(max_steps):
             local = self.expand(component, coef)
             target = local.solve(thresholds, ridge)
-            if component.sample.family.is_quadratic or local.drift(target[None]) < _TRUSTED_DRIFT:
+            if sample.family.is_quadratic or local.drift(target[None]) < trusted:
                 return target, local
             before = local.losses(coef[None])[0] + penalty(coef)
+            if before - local.losses(target[None])[0] - penalty(target) < noise:
+                return target, local
             for _ in range(_MAX_HALVINGS):
                 gain = before - component.loss(target) - penalty(target)
                 if gain >= 0:
                     coef = target
                     break
                 target = (coef + target) / 2
-            if gain < tol:
+            if gain < tol * sample.family.scale**2:
                 break
         return coef, local

@@ -5,8 +5,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from mixglm._data.blocks import accumulate, block_size, drift, unpack
-from mixglm._data.component import Component
+from mixglm._data.component import NEGLIGIBLE, Component
 from mixglm._data.design import chunks
+from mixglm._data.marginal import MarginalSample
 from mixglm._solvers.active_set import solve_block, solve_path
 from mixglm._typing import Floats
 
@@ -44,16 +45,8 @@ class GramQuadratic(Quadratic):
 
     def __init__(self, component: Component, anchor: Floats, signs: Floats) -> None:
         super().__init__(component, anchor, signs)
-        sample = component.sample
-        self._folds = np.zeros((component.n_folds, block_size(sample.n_terms)))
-        for part in chunks(len(component.rows)):
-            rows = component.rows[part]
-            cells = np.zeros_like(rows) if component.fold is None else component.fold[part]
-            expansion = sample.expansion(anchor, rows)
-            accumulate(
-                sample.matrix.T, rows, cells, component.weight[part], *expansion, self._folds
-            )
-        self._block = self._folds.sum(axis=0)
+        is_marginal = isinstance(component.sample, MarginalSample)
+        self._block, self._folds = (_by_unit if is_marginal else _by_row)(component, anchor)
 
     def solve(self, thresholds: Floats, ridge: float = 0.0) -> Floats:
         return solve_block(self._block, thresholds, self.signs, ridge, self.anchor)
@@ -69,3 +62,26 @@ class GramQuadratic(Quadratic):
 
     def drift(self, coefs: Floats) -> Floats:
         return np.array([drift(self._block, self.anchor, coef) for coef in coefs])
+
+
+def _by_row(component: Component, anchor: Floats) -> tuple[Floats, Floats]:
+    """Return the component's block, and that of each fold."""
+    sample = component.sample
+    folds = np.zeros((component.n_folds, block_size(sample.n_terms)))
+    for part in chunks(len(component.rows)):
+        rows = component.rows[part]
+        cells = np.zeros_like(rows) if component.fold is None else component.fold[part]
+        expansion = sample.expansion(anchor, rows)
+        accumulate(sample.matrix.T, rows, cells, component.weight[part], *expansion, folds)
+    return folds.sum(axis=0), folds
+
+
+def _by_unit(component: Component, anchor: Floats) -> tuple[Floats, Floats]:
+    """As `_by_row`. With random intercepts, a fold's loss is what it adds to that of the rest."""
+    sample, belongs = component.sample, component.membership > NEGLIGIBLE
+    law = sample.family.scale, np.array(list(sample.shape.values()))
+    whole, *parts = (
+        np.einsum("u,ub->b", component.membership, each.unit_blocks(anchor, belongs))
+        for each in [sample, *(part.at(*law) for part in component.training)]
+    )
+    return whole, whole - np.array(parts or [0 * whole])

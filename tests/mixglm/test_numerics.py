@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from mixglm._data.blocks import accumulate, block_size, descents, evaluate
+from mixglm._data.building import build_sample
 from mixglm._data.component import Component, Folds
 from mixglm._data.design import Scaling
-from mixglm._data.sample import build_sample
 from mixglm._solvers.active_set import solve_block
 from mixglm._solvers.glum_quadratic import GlumQuadratic
 from mixglm._solvers.quadratic import GramQuadratic

@@ -14,12 +14,21 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from mixglm.metrics import icl_scorer
+from tests.mixglm.extended import FURTHER
 from tests.mixglm.helpers import ESTIMATORS, simulate
 
 
 @pytest.mark.filterwarnings("ignore::mixglm.MixtureWarning")
 @parametrize_with_checks([each(k) for each in ESTIMATORS.values() for k in (1, 2, (1, 2, 3))])
 def test_estimator_contract(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.filterwarnings("ignore::mixglm.MixtureWarning")
+@parametrize_with_checks(
+    [each((1, 2), search="random", n_init=1, tol=0.01) for each in FURTHER.values()]
+)
+def test_estimator_contract_of_the_further_families(estimator, check):
     check(estimator)
 
 

@@ -1,0 +1,70 @@
+"""Normalising terms that keep their digits, and their speed, at the limits of a family."""
+
+from functools import lru_cache
+
+import numpy as np
+from numba import njit
+from scipy.interpolate import CubicSpline
+from scipy.special import gammaln, logsumexp
+
+from mixglm._typing import Floats
+
+_SERIES_FROM = 30.0
+_LOW, _HIGH, _KNOTS = -20.0, 9.0, 2901  # of the log of a Tweedie's mean number of jumps
+
+
+def stirling_error(x: Floats | float) -> Floats:
+    """Return log Gamma(x) less Stirling's formula."""
+    if np.min(x, initial=np.inf) >= _SERIES_FROM:
+        return _stirling_series(x)
+    direct = gammaln(x) - (x - 0.5) * np.log(x) + x - 0.5 * np.log(2 * np.pi)
+    return np.where(np.less(x, _SERIES_FROM), direct, _stirling_series(np.maximum(x, 1.0)))
+
+
+def _stirling_series(x: Floats | float) -> Floats:
+    inverse = 1 / np.square(x)
+    return (1 / 12 - inverse * (1 / 360 - inverse / 1260)) / x
+
+
+def log_rising(size: float, count: Floats | float) -> Floats:
+    """Return log(Gamma(size + count) / Gamma(size) / size**count), which is 0 at infinite size."""
+    if size < _SERIES_FROM:
+        return gammaln(size + count) - gammaln(size) - count * np.log(size)
+    remainder = _stirling_series(size + count) - _stirling_series(size)
+    return (size + count - 0.5) * np.log1p(count / size) - count + remainder
+
+
+def tweedie_peak(log_jumps: Floats, power: float) -> Floats:
+    """Return log(y * density) at a response y equal to the mean, less half of log_jumps.
+
+    A Tweedie variable is a Poisson sum of gamma jumps. This term depends on nothing but their
+    mean number, so the series of Dunn and Smyth (2005) is summed once, on a grid.
+    """
+    return _interpolate(_peak_spline(power), log_jumps, (2 - power) / (power - 1))
+
+
+@lru_cache(maxsize=16)
+def _peak_spline(power: float) -> Floats:
+    shape, knots = (2 - power) / (power - 1), np.linspace(_LOW, _HIGH, _KNOTS)
+    values = np.empty(_KNOTS)
+    for part in np.array_split(np.arange(_KNOTS), 58):
+        log_jumps = knots[part, None]
+        least, most = np.exp(knots[part[[0, -1]]])
+        reach = 10 * np.sqrt(most) + 10
+        count = np.arange(max(1, int(least - reach)), int(most + reach))
+        terms = count * ((1 + shape) * log_jumps + shape * np.log(shape))
+        terms -= gammaln(count + 1) + gammaln(count * shape) + (1 + shape) * np.exp(log_jumps)
+        values[part] = logsumexp(terms, axis=1)
+    return np.ascontiguousarray(CubicSpline(knots, values - knots / 2).c.T)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _interpolate(pieces: Floats, at: Floats, shape: float) -> Floats:
+    values, width = np.empty(len(at)), (_HIGH - _LOW) / len(pieces)
+    for i in range(len(at)):
+        inside = min(max(at[i], _LOW), _HIGH)
+        j = min(int((inside - _LOW) * (1 / width)), len(pieces) - 1)
+        x = inside - _LOW - j * width
+        values[i] = ((pieces[j, 0] * x + pieces[j, 1]) * x + pieces[j, 2]) * x + pieces[j, 3]
+        values[i] += (shape + 0.5) * min(at[i] - _LOW, 0.0)  # below the grid there is one jump
+    return values

@@ -1,0 +1,110 @@
+"""The observed information of a mixture, by Louis' (1982) identity.
+
+It is what the data would tell if each unit's component were known, less the variance of the
+score over the posteriors.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from mixglm._data.component import NEGLIGIBLE
+from mixglm._data.sample import Sample
+from mixglm._em.shapes import STEP, Coordinates
+from mixglm._em.state import Mixture, Problem
+from mixglm._traits import PRIOR_SD, Traits
+from mixglm._typing import Floats, Indices, Mask
+
+_COEF_STEP = 3e-3  # in the sample's unit of eta
+_FLAT = 1e-8  # an eigenvalue of the scaled information below which nothing is known
+
+
+@dataclass(frozen=True)
+class Part:
+    """One component's parameters: its selected coefficients, then its free coordinates."""
+
+    terms: Indices
+    coordinates: Coordinates
+    point: Floats
+    sample: Sample  # with only those terms, and only the units in ``near``
+    near: Mask
+
+    @classmethod
+    def of(cls, problem: Problem, mixture: Mixture, k: int) -> "Part":
+        terms = np.flatnonzero(np.isfinite(mixture.thresholds[k]))
+        near = mixture.membership[k] > NEGLIGIBLE
+        near[mixture.membership[k].argmax()] = True
+        sample = problem.sample.subset(near, terms).at(mixture.scale[k], mixture.shape[k])
+        coordinates = Coordinates.of(sample, problem.min_scale)
+        return cls(
+            terms, coordinates, np.r_[mixture.coef[k, terms], coordinates.start], sample, near
+        )
+
+    def scores(self, point: Floats, with_shapes: bool = True) -> Floats:
+        """Return the gradient of each near unit's log density."""
+        coef, free = np.split(point, [len(self.terms)])
+        view = self.sample.at(*self.coordinates.decode(free))
+        everyone = np.ones(view.n_units, dtype=bool)
+        columns = [view.unit_descents(coef, everyone) / view.family.scale**2]
+        if with_shapes and len(free):
+            profile, decode = view.profile(coef, everyone), self.coordinates.decode
+            for step in STEP * np.eye(len(free)):
+                rise = profile(*decode(free + step), 0.0) - profile(*decode(free - step), 0.0)
+                columns.append(rise / (2 * STEP))
+        return np.column_stack(columns)
+
+    def information(self, weight: Floats) -> Floats:
+        """Return minus the Hessian of the weighted log densities, by differences of the scores."""
+        size = len(self.point)
+        upper = np.zeros((size, size))
+        for j, direction in enumerate(np.eye(size)):
+            is_shape = j >= len(self.terms)
+            step = 3 * STEP if is_shape else _COEF_STEP * self.sample.eta_unit
+            down, up = (self.scores(self.point + s * direction, is_shape) for s in (-step, step))
+            upper[: j + 1, j] = (weight @ (down - up))[: j + 1] / (2 * step)
+        return upper + np.triu(upper, 1).T
+
+
+def information(
+    problem: Problem, mixture: Mixture, traits: Traits | None
+) -> tuple[Floats, list[Part]]:
+    """Return the information on the parts' parameters, end to end, and then on the prior's."""
+    sample, n_components = problem.sample, mixture.n_components
+    parts = [Part.of(problem, mixture, k) for k in range(n_components)]
+    weights = mixture.membership * sample.copies
+    design = np.ones((sample.n_units, 1)) if traits is None else traits.design
+    prior = np.exp(np.broadcast_to(mixture.log_weights, weights.shape)).T
+    # The logits add up to zero, so K - 1 orthonormal contrasts span them.
+    contrasts = np.linalg.eigh(np.eye(n_components) - 1 / n_components)[1][:, 1:]
+    prior_scores = [
+        np.einsum("uc,uj->ucj", row - prior @ contrasts, design).reshape(len(design), -1)
+        for row in contrasts
+    ]
+    ridge = np.tile(np.r_[0.0, np.full(design.shape[1] - 1, PRIOR_SD**-2)], n_components - 1)
+    on_prior = np.diag(ridge) + sum(
+        (score.T * (prior[:, k] * sample.copies)) @ score for k, score in enumerate(prior_scores)
+    )
+    known = [
+        part.information(weight[part.near]) for part, weight in zip(parts, weights, strict=True)
+    ]
+    total = block_diag(*known, on_prior)
+
+    mean, start = np.zeros((sample.n_units, len(total))), 0
+    for k, part in enumerate(parts):
+        own = np.r_[start : start + len(part.point), len(total) - len(ridge) : len(total)]
+        score = np.hstack([part.scores(part.point), prior_scores[k][part.near]])
+        total[np.ix_(own, own)] -= (score.T * weights[k, part.near]) @ score
+        mean[np.ix_(part.near, own)] += score * mixture.membership[k, part.near, None]
+        start += len(part.point)
+    return total + (mean.T * sample.copies) @ mean, parts
+
+
+def variances(total: Floats, contrasts: Floats) -> Floats:
+    """Return the variance of each row's combination of the parameters; NaN if nothing fixes it."""
+    # A direction with hardly any information is left unscaled, so that it still counts as flat.
+    size = np.sqrt(np.maximum(np.abs(np.diag(total)), 1e-2))
+    values, vectors = np.linalg.eigh(total / size / size[:, None])
+    loadings, is_flat = (contrasts / size) @ vectors, values < _FLAT
+    lost = np.sum(loadings[:, is_flat] ** 2, axis=1) > 1e-4 * np.sum(loadings**2, axis=1)
+    return np.where(lost, np.nan, loadings[:, ~is_flat] ** 2 @ (1 / values[~is_flat]))

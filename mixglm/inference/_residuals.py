@@ -1,0 +1,53 @@
+"""Randomised quantile residuals (Dunn and Smyth 1996)."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+from sklearn.utils import check_random_state
+
+from mixglm._typing import Floats
+from mixglm.inference._checks import read_data
+
+_FARTHEST = 1e-15  # probability; it puts the wildest rows at about 8
+
+
+def quantile_residuals(
+    model: Any,
+    X: ArrayLike,
+    y: ArrayLike,
+    species: ArrayLike | None = None,
+    exposure: ArrayLike | None = None,
+    *,
+    random_state: int | np.random.RandomState | None = 0,
+) -> Floats:
+    """Return residuals that are standard normal if the model is right, whatever its family.
+
+    Each is the normal quantile of the row's place in its predictive distribution. Where a value
+    has a probability of its own, as a count has, the place is drawn at random within it.
+
+    Parameters
+    ----------
+    model : fitted mixture
+    X, y, species, exposure
+        As in ``fit``.
+    random_state : int, RandomState or None, default=0
+
+    Returns
+    -------
+    ndarray of shape (n,)
+    """
+    rows, response, _ = read_data(model, X, y, species, exposure, None)
+    ends = np.zeros((2, len(rows)))
+    for share, (law, eta, level_sd) in zip(
+        model._row_membership(rows).T, model._components(rows), strict=True
+    ):
+        near = np.flatnonzero(share > _FARTHEST)
+        exposure = None if rows.exposure is None else rows.exposure[near]
+        spread = np.broadcast_to(level_sd, len(rows))[near]
+        ends[:, near] += share[near] * law.probabilities(
+            response[near], eta[near], exposure, spread
+        )
+    place = ends[0] + check_random_state(random_state).random(len(rows)) * (ends[1] - ends[0])
+    return ndtri(place.clip(_FARTHEST, 1 - _FARTHEST))
