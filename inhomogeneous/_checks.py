@@ -1,7 +1,12 @@
-"""Checks of the numbers that users set."""
+"""Checks of the values that users set."""
 
 import math
+from collections.abc import Iterable
 from numbers import Real
+
+import numpy as np
+
+from inhomogeneous._labels import suggestion
 
 
 def check_number(
@@ -24,6 +29,11 @@ def check_count(name: str, value: object, least: int = 1) -> None:
     check_number(name, value, least)
     if value != int(value):  # type: ignore[call-overload]
         raise ValueError(f"{name} must be a whole number, not {value!r}.")
+
+
+def check_choice(name: str, value: object, choices: Iterable[object]) -> None:
+    if not any(np.isscalar(value) and value == each for each in choices):
+        raise ValueError(f"{name} cannot be {value!r}. {suggestion(value, choices)}")
 
 
 class ForestWarning(UserWarning):

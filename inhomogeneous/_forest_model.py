@@ -41,11 +41,25 @@ class ForestModel(ProjectionMixin, BaseEstimator):
         The number of groups, or candidates to choose from.
     recruitment : {"species", "nested"}, default="species"
         Cluster the recruits of species, or those of whole growth groups.
+    growth_family : {"gaussian", "student_t", "gamma", "tweedie"}, default="gaussian"
+        The law that groups the increments. Projections always use each group's mean growth.
+    recruitment_family : str, default="poisson"
+        "poisson", "negative_binomial", "zero_inflated_poisson" or
+        "zero_inflated_negative_binomial".
+    tree_effects : bool, default=False
+        Give each stem a random intercept in Gaussian growth.
+    species_levels : bool or list of processes, default=False
+        Give each species an intercept of its own, shrunk toward its group's.
+    membership_traits : list of str, optional
+        Columns of a table of covariates by species that predict the groups. They then stay out
+        of the default formulas.
     groups : DataFrame or mapping, optional
         Your own groups in place of the mixtures': a table by species with a column for any of
         growth, mortality and recruitment, or one group a species for all three.
     criterion, penalty, alpha
         As in `mixglm.GaussianMixtureRegressor`.
+    folds : {"rows", "trees", "plots"}, default="rows"
+        What stays together when ``alpha`` is cross-validated.
     increment_range : (float, float) or None, default=(-0.4, 4.456)
         Increments outside it, in cm/yr, are left out.
     class_width : float, default=1
@@ -75,10 +89,16 @@ class ForestModel(ProjectionMixin, BaseEstimator):
         recruitment_formula: str | None = None,
         n_groups: int | Iterable[int] | Mapping[str, Any] = DEFAULT_N_GROUPS,
         recruitment: str = "species",
+        growth_family: str = "gaussian",
+        recruitment_family: str = "poisson",
+        tree_effects: bool = False,
+        species_levels: bool | Iterable[str] = False,
+        membership_traits: Iterable[str] | None = None,
         groups: pd.DataFrame | pd.Series | Mapping[str, Any] | None = None,
         criterion: str = "icl",
         penalty: str | None = "adaptive_lasso",
         alpha: str | float = "bic",
+        folds: str = "rows",
         increment_range: tuple[float, float] | None = (-0.4, 4.456),
         class_width: float = 1.0,
         step: float = 0.1,
@@ -92,10 +112,16 @@ class ForestModel(ProjectionMixin, BaseEstimator):
         self.recruitment_formula = recruitment_formula
         self.n_groups = n_groups
         self.recruitment = recruitment
+        self.growth_family = growth_family
+        self.recruitment_family = recruitment_family
+        self.tree_effects = tree_effects
+        self.species_levels = species_levels
+        self.membership_traits = membership_traits
         self.groups = groups
         self.criterion = criterion
         self.penalty = penalty
         self.alpha = alpha
+        self.folds = folds
         self.increment_range = increment_range
         self.class_width = class_width
         self.step = step

@@ -49,7 +49,7 @@ def _white_scores(sample: Sample, mixture: Mixture) -> tuple[Floats, Floats]:
     home = mixture.membership.argmax(axis=0)
     scores = np.empty((sample.n_units, sample.n_terms))
     spans = np.empty((sample.n_units, sample.n_terms, sample.n_terms))
-    for k in np.unique(home):
+    for k in np.unique(home).tolist():
         members = home == k
         view = sample.at(mixture.scale[k], mixture.shape[k])
         blocks = view.unit_blocks(mixture.coef[k], members)[members]

@@ -27,7 +27,7 @@ _RANGES = {
 
 
 class Evidence(NamedTuple):
-    """For each species: its log-likelihood, and the mode and spread of its own level."""
+    """For each species: its log-likelihood, and the posterior mean and spread of its own level."""
 
     log_likelihood: Floats
     level: Floats
@@ -135,7 +135,8 @@ class Distribution:
         order, ratio = np.argsort(species, kind="stable"), self._sd("species_sd") / law.scale
         sorted_exposure = None if exposure is None else exposure[order]
         rows = (y[order], eta[order], sorted_exposure, weight[order], species[order])
-        curve = Curve.near_mode(law, Predicted(*rows, n_species), ratio**2)
+        predicted = Predicted(*rows, n_species)
+        curve = Curve.near_mode(law, predicted, ratio**2)
         if self._sd("tree_sd"):
             precision = weight if exposure is None else weight * exposure
             codes = np.arange(len(y)) if tree is None else np.asarray(tree)
@@ -144,7 +145,10 @@ class Distribution:
         found = curve.integrate(ratio**2, law.scale)
         fixed = weight * (law.constant(y, exposure) - np.log(law.scale))
         total = sums_by(species, fixed, n_species) - found.loss / law.scale**2
-        return Evidence(total, found.level, law.scale * np.sqrt(found.spread))
+        # A skewed posterior has its mean beside its mode (Tierney and Kadane 1986).
+        variance, from_data = law.scale**2 * found.spread, 1 - found.spread / max(ratio**2, 1e-100)
+        lean = curve.with_exact_skew(law, predicted).skew * from_data * variance / 2
+        return Evidence(total, found.level - lean, np.sqrt(variance))
 
     def _sd(self, name: str) -> float:
         return self.parameters.get(name, 0.0)

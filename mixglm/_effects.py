@@ -16,6 +16,7 @@ from mixglm._typing import Floats, Indices
 
 _MAX_PASSES = 12
 _MAX_STEP = 3.0  # of a level on a log or logit scale, before the rows are read again
+_NEAR = 0.1
 _SETTLED = 1e-3  # log-likelihood that a further step could gain, which the curve then supplies
 
 
@@ -108,6 +109,8 @@ class Curve:
             found, before = curve.integrate(ratio, family.scale), step
             step = found.level - curve.at
             moves = step**2 * curve.curvature > 2 * _SETTLED * family.scale**2
+            # Far out in a tail there is no curvature, however much is left to gain.
+            moves |= np.abs(step) > _NEAR * (family.scale if family.link == "identity" else 1)
             if family.link != "identity":  # the log determinant moves with the level
                 moves |= np.abs(step) * found.spread * curve.curvature > 2 * _SETTLED
             if not moves.any():
@@ -167,7 +170,7 @@ class Trees:
 
     @classmethod
     def of(cls, tree: Indices, unit: Indices, precision: Floats, residual: Floats) -> "Trees":
-        home = np.zeros(tree.max() + 1, dtype=np.intp)
+        home = np.zeros(tree.max(initial=-1) + 1, dtype=np.intp)
         home[tree] = unit
         order = np.argsort(home, kind="stable")
         sums = (sums_by(tree, each)[order] for each in (precision, precision * residual))

@@ -1,7 +1,16 @@
-"""Ways to group species for one process. Each gives a `Grouping`. Not a public interface."""
+"""Ways to group species. The mixtures give a `Grouping` a process. Not a public interface."""
 
-from inhomogeneous.grouping._given import fit_given_groups
-from inhomogeneous.grouping._mixture import fit_mixture
-from inhomogeneous.grouping._types import PROCESSES, Grouping, Observations
+from inhomogeneous.grouping._given import fit_given_groups, with_unbiased_mean
+from inhomogeneous.grouping._mixture import ESTIMATORS, fit_mixture
+from inhomogeneous.grouping._types import LEAST_INCREMENT, PROCESSES, Grouping, Observations
 
-__all__ = ["PROCESSES", "Grouping", "Observations", "fit_given_groups", "fit_mixture"]
+__all__ = [
+    "ESTIMATORS",
+    "LEAST_INCREMENT",
+    "PROCESSES",
+    "Grouping",
+    "Observations",
+    "fit_given_groups",
+    "fit_mixture",
+    "with_unbiased_mean",
+]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from inhomogeneous._checks import check_count, check_number
+from inhomogeneous._checks import check_choice, check_count, check_number
 from inhomogeneous._labels import as_list, label_key, listing, species_key, suggestion
 from inhomogeneous.census import Census
 from inhomogeneous.grouping import PROCESSES
@@ -19,7 +19,7 @@ from inhomogeneous.grouping.regression.panel import by_plot
 from inhomogeneous.grouping.regression.tables import keyed, numbers, standardised
 from inhomogeneous.methods._base import groups_table
 from inhomogeneous.methods._published import checked_parameters, published_model
-from inhomogeneous.methods._regression import RegressionMethod, check_choice
+from inhomogeneous.methods._regression import RegressionMethod
 from inhomogeneous.methods._steady import controls, reference_of, steady_model
 from inhomogeneous.usher import BreakClasses
 

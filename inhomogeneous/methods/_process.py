@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.stats import chi2
 
-from inhomogeneous._checks import check_count, check_number
+from inhomogeneous._checks import check_choice, check_count, check_number
 from inhomogeneous._labels import as_list, listing
 from inhomogeneous.census import Census, Stand
 from inhomogeneous.grouping import PROCESSES
@@ -25,7 +25,7 @@ from inhomogeneous.grouping.regression.panel import by_plot, check_basal_area
 from inhomogeneous.grouping.regression.rates import GroupRegressions
 from inhomogeneous.grouping.regression.tables import keyed, numbers
 from inhomogeneous.methods._base import groups_table
-from inhomogeneous.methods._regression import RegressionMethod, check_choice
+from inhomogeneous.methods._regression import RegressionMethod
 from inhomogeneous.methods._tabulating import (
     Reference,
     implied_mortality,

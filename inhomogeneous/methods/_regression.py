@@ -1,6 +1,5 @@
 """What the two methods with regressions on stocking have in common."""
 
-from collections.abc import Iterable
 from typing import Self
 
 import numpy as np
@@ -8,8 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.stats import chi2
 
-from inhomogeneous._checks import check_number
-from inhomogeneous._labels import suggestion
+from inhomogeneous._checks import check_choice, check_number
 from inhomogeneous.census import Census, Stand
 from inhomogeneous.grouping.regression.panel import Panel
 from inhomogeneous.grouping.regression.rates import GroupRegressions
@@ -236,11 +234,6 @@ class RegressionMethod(GroupingMethod):
         cells = (row[trees["species"]], model.classes.index(trees["dbh"]))
         np.add.at(predicted, cells, trees["stems"])
         return predicted, reference.counts(row.to_numpy(), model.classes), reference.areas.sum()
-
-
-def check_choice(name: str, value: object, choices: Iterable[object]) -> None:
-    if not any(isinstance(value, str | bool | np.bool_) and value == each for each in choices):
-        raise ValueError(f"{name} cannot be {value!r}. {suggestion(value, choices)}")
 
 
 def _chi_squared(observed: np.ndarray, predicted: np.ndarray) -> tuple[float, float, float]:

@@ -1,5 +1,6 @@
 """Use a fitted forest on another census: to place its new species, or to score it."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -7,9 +8,13 @@ import pandas as pd
 from scipy.special import logsumexp, softmax
 
 from inhomogeneous._labels import species_key
-from inhomogeneous.grouping import PROCESSES
-from inhomogeneous.model.forest import Forest
+from inhomogeneous.grouping import PROCESSES, Grouping, Observations
+from inhomogeneous.model.forest import Forest, VitalRate
 from inhomogeneous.model.tables import Tables
+from mixglm import Distribution
+
+# From a law, the rows, their eta and the doubt about their levels, to a log density a row.
+Judge = Callable[[Distribution, Observations, np.ndarray, np.ndarray], np.ndarray]
 
 
 def classify(forest: Forest, tables: Tables, nested: bool) -> Forest:
@@ -18,60 +23,94 @@ def classify(forest: Forest, tables: Tables, nested: bool) -> Forest:
     No coefficient changes, and nor does any group's flow of recruits.
     """
     rates = dict(forest.rates)
-    known = {species_key(name): name for name in forest.abundance.index}
     for process, rate in forest.rates.items():
-        frame, grouping = tables.frames[process], rate.grouping
-        frame = frame[
-            ~frame["species"].map(species_key).isin(grouping.membership.index.map(species_key))
-        ]
+        grouping, frame = rate.grouping, _in_own_spelling(forest, tables.frames[process])
+        frame = frame[~frame["species"].isin(grouping.membership.index)]
         if process == "recruitment" and nested:
             growth = rates["growth"].grouping.labels
             by_group = grouping.membership.groupby(growth).first()
-            new = (
-                by_group.reindex(growth)
-                .set_axis(growth.index)
-                .drop(grouping.membership.index)
-                .dropna()
-            )
+            new = by_group.reindex(growth).set_axis(growth.index)
+            new = new.drop(grouping.membership.index).dropna()
         else:
-            evidence = pd.DataFrame(_log_densities(forest, tables, process, frame))
-            evidence = evidence.groupby(frame["species"].to_numpy()).sum()
-            if process == "mortality" and forest.safeguards.indeterminate:
-                evidence[evidence.index.isin(tables.indeterminate)] = 0
-            joint = evidence.to_numpy() + np.log(grouping.weights)
+            grouping, evidence = _weigh(forest, rate, tables, process, frame)
+            joint = evidence + np.log(grouping.prior(tables.membership_traits(evidence.index)))
             new = pd.DataFrame(softmax(joint, axis=1) if len(joint) else joint, evidence.index)
-            new = new.rename(lambda name: known.get(species_key(name), name))
         membership = pd.concat([grouping.membership, new]).sort_index()
         rates[process] = replace(rate, grouping=replace(grouping, membership=membership))
-    is_new = ~tables.abundance.index.map(species_key).isin(known)
+    is_new = ~tables.abundance.index.map(species_key).isin(forest.abundance.index.map(species_key))
     abundance = pd.concat([forest.abundance, tables.abundance[is_new]]).sort_index()
     return replace(forest, rates=rates, abundance=abundance)
 
 
-def log_predictive_densities(forest: Forest, tables: Tables) -> dict[str, np.ndarray]:
+def _log_density(
+    law: Distribution, rows: Observations, eta: np.ndarray, level_sd: np.ndarray
+) -> np.ndarray:
+    return law.log_density(rows.response(law.family), eta, rows.exposure, level_sd)
+
+
+def log_predictive_densities(
+    forest: Forest, tables: Tables, judge: Judge = _log_density
+) -> dict[str, np.ndarray]:
     """Return the log density of each row, under its species' posterior or else the prior."""
     densities = {}
     for process in PROCESSES:
-        frame, grouping = tables.frames[process], forest.rates[process].grouping
+        frame, rate = _in_own_spelling(forest, tables.frames[process]), forest.rates[process]
         code, names = pd.factorize(frame["species"])
-        known = grouping.membership.index.map(species_key).get_indexer(names.map(species_key))
-        membership = np.vstack([grouping.membership, grouping.weights])[known][code]
+        membership = rate.grouping.membership.reindex(names).to_numpy()
+        prior = rate.grouping.prior(tables.membership_traits(names))
         with np.errstate(divide="ignore"):
-            joint = _log_densities(forest, tables, process, frame) + np.log(membership)
+            joint = np.log(np.where(np.isnan(membership), prior, membership))[code]
+        rows, rate = tables.observations(process, frame), _as_fitted(rate)
+        for k, (law, eta) in enumerate(_components(forest, rate, process, frame)):
+            level, level_sd = rate.grouping.own_levels(frame["species"], k)
+            joint[:, k] += judge(law, rows, eta + level, level_sd)
         densities[process] = logsumexp(joint, axis=1) if len(joint) else joint[:, 0]
     return densities
 
 
-def _log_densities(forest: Forest, tables: Tables, process: str, frame: pd.DataFrame) -> np.ndarray:
-    rate, rows = forest.rates[process], tables.observations(process, frame)
-    level = 0.0
+def _in_own_spelling(forest: Forest, frame: pd.DataFrame) -> pd.DataFrame:
+    known = {species_key(name): name for name in forest.abundance.index}
+    spelling = {name: known.get(species_key(name), name) for name in frame["species"].unique()}
+    return frame.assign(species=frame["species"].map(spelling))
+
+
+def _as_fitted(rate: VitalRate) -> VitalRate:
+    """Return the regressions whose likelihood found the groups."""
+    likelihood = rate.grouping.likelihood
+    return rate if likelihood is None else replace(rate, grouping=likelihood, offset=0.0)
+
+
+def _components(
+    forest: Forest, rate: VitalRate, process: str, frame: pd.DataFrame
+) -> Iterator[tuple[Distribution, np.ndarray]]:
+    """Yield each group's law, and its predictor without the species' own levels."""
+    share = 1.0
     if process == "recruitment":  # a species of a nested unit has only its share of the unit's rate
-        level = np.log(
-            frame["species"].map(forest.recruiters).fillna(forest.recruiters.min()).to_numpy(float)
-        )
-    return np.column_stack(
-        [
-            rows.log_density(rate.predictor(frame, k, forest.safeguards) + level, scale)
-            for k, scale in enumerate(rate.grouping.scale)
-        ]
-    )
+        share = frame["species"].map(forest.recruiters).fillna(forest.recruiters.min())
+    for k, law in enumerate(rate.grouping.laws):
+        eta = rate.predictor(frame, k, forest.safeguards, with_levels=False)
+        yield law, eta + np.log(np.asarray(share, float))
+
+
+def _weigh(
+    forest: Forest, rate: VitalRate, tables: Tables, process: str, frame: pd.DataFrame
+) -> tuple[Grouping, pd.DataFrame]:
+    """Return the grouping with the levels of the frame's species, and their log-likelihoods."""
+    rows, grouping = tables.observations(process, frame), rate.grouping
+    code, names = pd.factorize(frame["species"], sort=True)
+    weight = rows.weight
+    if process == "mortality" and forest.safeguards.indeterminate:
+        weight = weight * ~frame["species"].isin(tables.indeterminate).to_numpy()
+    tree = None if rows.tree is None else pd.factorize(rows.tree * len(names) + code)[0]
+    found = [
+        law.evidence(rows.response(law.family), eta, code, rows.exposure, weight, tree)
+        for law, eta in _components(forest, rate, process, frame)
+    ]
+    evidence, levels, sds = (pd.DataFrame(each, names) for each in np.stack(found, axis=2))
+    if grouping.levels is not None:
+        levels, sds = pd.concat([grouping.levels, levels]), pd.concat([grouping.level_sds, sds])
+        grouping = replace(grouping, levels=levels, level_sds=sds)
+    if grouping.likelihood is not None:
+        likelihood, evidence = _weigh(forest, _as_fitted(rate), tables, process, frame)
+        grouping = replace(grouping, likelihood=likelihood)
+    return grouping, evidence

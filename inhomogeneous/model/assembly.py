@@ -11,7 +11,6 @@ from inhomogeneous.census import Stand
 from inhomogeneous.grouping import PROCESSES
 from inhomogeneous.model.forest import SIZE_LIMIT, Forest
 from inhomogeneous.model.formula import STAND_VARIABLES, variables_of
-from inhomogeneous.model.populations import UNCLASSIFIED as UNCLASSIFIED
 from inhomogeneous.model.populations import Populations, check_stand, sort_species
 from inhomogeneous.model.rates import Predictor, Rates, annual_rates
 from inhomogeneous.usher import DiameterClasses
@@ -50,7 +49,10 @@ def assemble(
     """
     species = forest.species.join(forest.traits.add_prefix("trait "))
     species["apart"] = 0 if apart is None else apart
-    keys = ["growth", "recruitment", "mortality", "apart", *species.filter(like="trait ")]
+    for process in ("growth", "mortality"):
+        shifts = forest.rates[process].grouping.shifts(species.index, species[process])
+        species[f"level {process}"] = shifts
+    keys = ["growth", "recruitment", "mortality", "apart", *species.filter(regex="^(trait|level) ")]
     population, populations = sort_species(species, keys)
     classes = diameter_classes(forest, stand)
 
@@ -132,7 +134,7 @@ def _senescence(forest: Forest, rows: pd.DataFrame, classes: DiameterClasses) ->
     rate, group = forest.rates["growth"], rows["growth"].to_numpy()
     usual = pd.DataFrame({name: np.mean(each) for name, each in rate.ranges.items()}, rows.index)
     largest = rate.largest[group]
-    growth = rate.predictor(usual.assign(dbh=largest), group, forest.safeguards)
+    growth = rate.predictor(usual.assign(dbh=largest), group, forest.safeguards, with_levels=False)
     growth = np.exp(growth) if rate.grouping.link == "log" else growth.clip(0)
     return _past_limit(forest, rows, classes) * (growth / ((SIZE_LIMIT - 1) * largest))[:, None]
 
@@ -149,7 +151,8 @@ def _rows(
     forest: Forest, process: str, table: pd.DataFrame, *further_keys: str
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """Return one line of the table for each distinct rate, and every line's number among those."""
-    row = table.groupby([process, *_trait_columns(forest, process), *further_keys]).ngroup()
+    keys = [process, f"level {process}", *_trait_columns(forest, process), *further_keys]
+    row = table.groupby(keys).ngroup()
     first = np.unique(row, return_index=True)[1]
     return table.iloc[first].reset_index(drop=True), row.to_numpy(copy=True)
 
@@ -157,10 +160,13 @@ def _rows(
 def _recruitment(forest: Forest, populations: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
     """A group's flow is the sum over its clustered units; rho shares it among its populations."""
     units = forest.traits.add_prefix("trait ").loc[forest.recruiters.index]
-    units["recruitment"] = forest.rates["recruitment"].grouping.labels
+    grouping = forest.rates["recruitment"].grouping
+    units["recruitment"], units["level recruitment"] = grouping.labels, 0.0
+    # A level only multiplies its species' part of the flow, so it needs no row of its own.
+    parts = forest.recruiters * np.exp(grouping.shifts(units.index, units["recruitment"]))
     rows, row = _rows(forest, "recruitment", units)
     belongs = populations["recruitment"].to_numpy()[:, None] == rows["recruitment"].to_numpy()
-    return rows, belongs * np.outer(populations["rho"], np.bincount(row, forest.recruiters))
+    return rows, belongs * np.outer(populations["rho"], np.bincount(row, parts))
 
 
 def _predictor(forest: Forest, process: str, rows: pd.DataFrame, dbh: np.ndarray) -> Predictor:
@@ -174,7 +180,7 @@ def _predictor(forest: Forest, process: str, rows: pd.DataFrame, dbh: np.ndarray
         parts[row] = (
             rate.design(values, len(dbh), group, safeguards) * rate.grouping.coef[group]
         ).T
-    parts[:, 0] += rate.offset
+    parts[:, 0] += rate.offset + rows[[f"level {process}"]].to_numpy()
     powers, logs = np.zeros((2, 1 + len(rate.terms), 2))
     for t, term in enumerate(rate.terms, 1):
         for factor in (each for each in term if each.variable in STAND_VARIABLES):
@@ -182,7 +188,7 @@ def _predictor(forest: Forest, process: str, rows: pd.DataFrame, dbh: np.ndarray
             powers[t, v] += factor.power
             logs[t, v] += factor.power == 0
     limits = np.array([rate.limits(name, 0, safeguards) for name in STAND_VARIABLES], dtype=float)
-    is_log = process == "recruitment" or (process == "growth" and rate.grouping.link == "log")
+    is_log = rate.grouping.link == "log"
     return Predictor(parts, powers, logs, limits, np.full(len(rows), is_log))
 
 

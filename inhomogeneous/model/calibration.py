@@ -12,7 +12,9 @@ from inhomogeneous.model.forest import Forest, VitalRate
 from inhomogeneous.model.formula import Factor
 from inhomogeneous.model.settings import Safeguards
 from inhomogeneous.model.tables import Tables
+from mixglm import Distribution
 
+_DEATH = Distribution("bernoulli")
 _MORTALITY_FLOOR = 0.25  # of the mean hazard
 _MAX_TILT = 0.03  # logit a cm
 
@@ -25,15 +27,16 @@ def calibrated(process: str, forest: Forest, tables: Tables) -> VitalRate:
     rows, group = tables.observations(process, known), group.dropna().to_numpy(int)
     eta = rate.predictor(known, group, safeguards)
     if process == "growth":
-        return replace(
-            rate, offset=float(np.average(rows.y - eta, weights=rows.weight * rows.exposure))
-        )
+        if rate.grouping.link == "log":  # each group already has its observed mean
+            return rate
+        years = rows.weight * rows.exposure
+        return replace(rate, offset=float(np.average(rows.y - eta, weights=years)))
     if process == "recruitment":
         # Recruits of species or groups that the matrices leave out go to those that they hold.
         units = known["species"].map(forest.recruiters) * np.isin(
             group, forest.species["recruitment"]
         )
-        predicted = (rows.weight * units) @ rows.expected(eta)
+        predicted = (rows.weight * units) @ rate.grouping.expected(eta, rows.exposure)
         return replace(rate, offset=float(np.log(frame["weight"] @ frame["recruits"] / predicted)))
 
     if safeguards.rare_species and len(rate.grouping.coef) > 1:
@@ -65,7 +68,7 @@ def _posterior_shifts(
     """Return the shifts of intercept that give each group the deaths its posteriors imply."""
     membership = rate.grouping.membership.loc[frame["species"]].to_numpy()
     etas = [rate.predictor(frame, k, safeguards) for k in range(membership.shape[1])]
-    implied = replace(rows, y=np.sum(membership.T * rows.expected(np.array(etas)), axis=0))
+    implied = replace(rows, y=np.sum(membership.T * _risk(rows, np.array(etas)), axis=0))
     shifts = np.zeros(len(etas))
     for k in np.unique(group):
         shifts[k] = _offset(implied.take(group == k), etas[k][group == k], -np.inf)
@@ -79,7 +82,7 @@ def _tilt(
 
     def expected(tilt: float) -> np.ndarray:
         tilted = eta + tilt * dbh
-        return rows.weight * rows.expected(np.maximum(tilted + _offset(rows, tilted, least), least))
+        return rows.weight * _risk(rows, np.maximum(tilted + _offset(rows, tilted, least), least))
 
     observed, untilted = np.sum(rows.weight * rows.y * size), expected(0.0)
     gap = (np.sum(untilted * size) - observed) ** 2
@@ -90,10 +93,14 @@ def _tilt(
 
 def _offset(rows: Observations, eta: np.ndarray, least: float) -> float:
     def excess(offset: float) -> float:
-        expected = rows.expected(np.maximum(eta + offset, least))
+        expected = _risk(rows, np.maximum(eta + offset, least))
         return float(np.log(np.sum(rows.weight * expected) / np.sum(rows.weight * rows.y)))
 
     return _root(excess, 8.0, 1e-11)
+
+
+def _risk(rows: Observations, eta: np.ndarray) -> np.ndarray:
+    return _DEATH.mean(eta, rows.exposure)
 
 
 def _root(rising: Callable[[float], float], limit: float, tolerance: float) -> float:

@@ -8,7 +8,14 @@ import numpy as np
 import pandas as pd
 
 from inhomogeneous._labels import listing, species_key
-from inhomogeneous.grouping import PROCESSES, Grouping, fit_given_groups, fit_mixture
+from inhomogeneous.grouping import (
+    LEAST_INCREMENT,
+    PROCESSES,
+    Grouping,
+    fit_given_groups,
+    fit_mixture,
+    with_unbiased_mean,
+)
 from inhomogeneous.model.calibration import calibrated
 from inhomogeneous.model.forest import Forest, VitalRate
 from inhomogeneous.model.formula import STAND_VARIABLES, Factor, Term, evaluate, variables_of
@@ -83,10 +90,27 @@ def _group(
 ) -> tuple[Grouping, list[str]]:
     """Group the species, or the growth groups that ``units`` puts them in."""
     frame, params = tables.frames[process], _mixture_parameters(process, settings, tables)
+    family, notes = settings.families[process], list[str]()
     if process in settings.groups:
         groups = _given_groups(process, settings.groups[process], tables)
-        return fit_given_groups(tables.observations(process), groups, **params), []
+        grouping = fit_given_groups(tables.observations(process), groups, family, **params)
+    else:
+        grouping, notes = _found_groups(process, settings, tables, units, params)
+    if process != "growth":
+        return grouping, notes
+    least = LEAST_INCREMENT.get(family, -np.inf)
+    if raised := np.sum(frame["increment"] < least):
+        notes.append(
+            f"{raised} increments below {least:g} cm/yr count as {least:g} in the {family} fit. "
+            "Each group's mean growth is then set to that of its true increments."
+        )
+    return with_unbiased_mean(grouping, tables.observations(process), **params), notes
 
+
+def _found_groups(
+    process: str, settings: Settings, tables: Tables, units: pd.Series | None, params: dict
+) -> tuple[Grouping, list[str]]:
+    frame = tables.frames[process]
     if units is not None:
         frame = _by_unit(frame, units)
     everyone = pd.Index(np.sort(frame["species"].unique()))
@@ -94,17 +118,29 @@ def _group(
         named = frame[~frame["species"].isin(tables.indeterminate)]
         if named["died"].any() and len(named) > len(frame) / 2:
             frame = named
-    grouping, notes = fit_mixture(
-        tables.observations(process, frame), settings.n_groups[process], **params
-    )
-    membership = grouping.membership.reindex(everyone).fillna(dict(enumerate(grouping.weights)))
+    rows, family = tables.observations(process, frame), settings.families[process]
+    grouping, notes = fit_mixture(rows, settings.n_groups[process], family, **params)
     if units is not None:
-        membership = membership.rename(int).loc[units.to_numpy()].set_axis(units.index)
-    return replace(grouping, membership=membership), notes
+        by_unit = {name: getattr(grouping, name) for name in ("membership", "levels", "level_sds")}
+        by_species = {
+            name: table.rename(int).loc[units.to_numpy()].set_axis(units.index)
+            for name, table in by_unit.items()
+            if table is not None
+        }
+        return replace(grouping, **by_species), notes
+    if settings.membership_traits:  # they can place a species that has no rows at all
+        names = tables.abundance.index
+        has_traits = ~np.isnan(tables.membership_traits(names)).all(axis=1)
+        in_formula = tables.covariates.traits(list(names), frame.columns).notna().all(axis=1)
+        everyone = everyone.union(names[has_traits & in_formula])
+    others = everyone.difference(grouping.membership.index)
+    prior = pd.DataFrame(grouping.prior(tables.membership_traits(others)), others)
+    return replace(grouping, membership=pd.concat([grouping.membership, prior]).sort_index()), notes
 
 
 def _mixture_parameters(process: str, settings: Settings, tables: Tables) -> dict[str, Any]:
     params, terms = dict(settings.mixture), tables.terms[process]
+    params["species_levels"] = process in settings.species_levels
     if settings.safeguards.competition:
         params["signs"] = _competition_signs(process, terms, tables.frames[process])
         if process == "growth":  # a slope that the lasso drops would mean no response to logging

@@ -58,10 +58,14 @@ class VitalRate:
         }
         return evaluate([(), *self.terms], held, n_rows)
 
-    def predictor(self, frame: pd.DataFrame, group: Any, safeguards: Safeguards) -> np.ndarray:
+    def predictor(
+        self, frame: pd.DataFrame, group: Any, safeguards: Safeguards, with_levels: bool = True
+    ) -> np.ndarray:
         """Return the linear predictor of each row of a rate table, in one group or each its own."""
         design = self.design(frame, len(frame), group, safeguards)
         eta = np.sum(design * self.grouping.coef[group], axis=1) + self.offset
+        if with_levels:
+            eta += self.grouping.shifts(frame["species"], group)
         return np.maximum(eta, np.log(np.expm1(self.floor))) if self.floor else eta
 
 

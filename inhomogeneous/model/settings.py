@@ -1,14 +1,14 @@
 """Everything that decides a fit, checked once."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
 import pandas as pd
 
-from inhomogeneous._checks import check_count, check_number
+from inhomogeneous._checks import check_choice, check_count, check_number
 from inhomogeneous._labels import as_list, species_key, suggestion
-from inhomogeneous.grouping import PROCESSES
+from inhomogeneous.grouping import ESTIMATORS, PROCESSES
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,11 @@ class Settings:
     n_groups: dict[str, list[int]]
     groups: dict[str, pd.Series]
     nested: bool
+    families: dict[str, str]
+    tree_effects: bool
+    species_levels: list[str]
+    membership_traits: list[str]
+    folds: str
     mixture: dict[str, Any]
     increment_range: tuple[float, float] | None
     class_width: float
@@ -88,10 +93,18 @@ class Settings:
         for name in ("class_width", "step"):
             check_number(name, params[name], above=True)
         check_count("random_state", params["random_state"], 0)
-        if params["recruitment"] not in ("species", "nested"):
-            raise ValueError(
-                f"recruitment must be 'species' or 'nested', not {params['recruitment']!r}."
-            )
+        check_choice("recruitment", params["recruitment"], ("species", "nested"))
+        check_choice("folds", params["folds"], ("rows", "trees", "plots"))
+        check_choice("tree_effects", params["tree_effects"], (True, False))
+        families = {"mortality": "bernoulli"}
+        for process in ("growth", "recruitment"):
+            families[process] = params[f"{process}_family"]
+            check_choice(f"{process}_family", families[process], tuple(ESTIMATORS[process]))
+        if params["tree_effects"] and families["growth"] != "gaussian":
+            raise ValueError("tree_effects needs growth_family='gaussian'.")
+        levels = params["species_levels"]
+        levels = list(PROCESSES) * levels if isinstance(levels, bool) else as_list(levels)
+        _refuse_unknown_processes(levels, "species_levels")
         safeguards = params["safeguards"]
         if not isinstance(safeguards, Safeguards):
             safeguards = Safeguards(*[safeguards] * len(fields(Safeguards)))
@@ -103,6 +116,11 @@ class Settings:
                 name: column.dropna() for name, column in given_groups(params["groups"]).items()
             },
             nested=params["recruitment"] == "nested",
+            families=families,
+            tree_effects=bool(params["tree_effects"]),
+            species_levels=levels,
+            membership_traits=as_list(params["membership_traits"] or []),
+            folds=params["folds"],
             mixture={
                 name: params[name]
                 for name in ("criterion", "penalty", "alpha", "random_state", "n_jobs")
@@ -145,7 +163,7 @@ def given_groups(groups: Any) -> pd.DataFrame:
     return pd.DataFrame({process: table[column] for process, column in sources.items()})
 
 
-def _refuse_unknown_processes(names: Mapping, parameter: str) -> None:
+def _refuse_unknown_processes(names: Iterable, parameter: str) -> None:
     for name in names:
         if name not in PROCESSES:
             raise ValueError(f"{parameter} has no process {name!r}. {suggestion(name, PROCESSES)}")

@@ -24,8 +24,9 @@ from inhomogeneous.model.covariates import Covariates, Variable
 from inhomogeneous.model.forest import Anchor, Forest, VitalRate
 from inhomogeneous.model.formula import Factor
 from inhomogeneous.model.settings import Safeguards, given_groups
+from mixglm import Distribution
 
-FORMAT, VERSION = "inhomogeneous forest model", 1
+FORMAT, VERSION = "inhomogeneous forest model", 2
 _MAX_BYTES = 2**30
 _FOREST_PLAIN = ("site_means", "years", "min_dbh", "class_width", "step", "has_logging", "notes")
 
@@ -79,6 +80,8 @@ def read(path: str | os.PathLike) -> Stored:
             f"{path} has format version {version}, newer than {VERSION}. Upgrade mixglm."
         )
     try:
+        if version == 1:
+            _upgrade_from_1(document)
         variables = {
             name: Variable(
                 tuple(each["keys"]), {tuple(row[:-1]): float(row[-1]) for row in each["values"]}
@@ -146,16 +149,8 @@ def _read_forest(data: dict[str, Any], covariates: Covariates) -> Forest:
 
 
 def _write_rate(rate: VitalRate) -> dict[str, Any]:
-    grouping = rate.grouping
-    return {
+    return _write_grouping(rate.grouping) | {
         "terms": [[[factor.variable, factor.power] for factor in term] for term in rate.terms],
-        "coef": grouping.coef,
-        "scale": grouping.scale,
-        "weights": grouping.weights,
-        "species": grouping.membership.index,
-        "membership": grouping.membership.to_numpy(),
-        "selection": _write_table(grouping.selection),
-        "dispersion": grouping.dispersion,
         "ranges": rate.ranges,
         "sizes": rate.sizes,
         "largest": rate.largest,
@@ -165,20 +160,81 @@ def _write_rate(rate: VitalRate) -> dict[str, Any]:
 
 
 def _read_rate(data: dict[str, Any]) -> VitalRate:
-    membership = pd.DataFrame(_numbers(data["membership"]), index=data["species"])
-    coef, scale, weights = (_numbers(data[name]) for name in ("coef", "scale", "weights"))
-    selection, dispersion = pd.DataFrame(data["selection"]), float(data["dispersion"])
     return VitalRate(
         terms=tuple(
             tuple(Factor(str(name), float(power)) for name, power in term) for term in data["terms"]
         ),
-        grouping=Grouping(coef, scale, weights, membership, selection, dispersion),
+        grouping=_read_grouping(data),
         ranges={name: (float(low), float(high)) for name, (low, high) in data["ranges"].items()},
         sizes=_numbers(data["sizes"]),
         largest=_numbers(data["largest"]),
         offset=float(data["offset"]),
         floor=float(data["floor"]),
     )
+
+
+def _write_grouping(grouping: Grouping) -> dict[str, Any]:
+    data = {
+        "coef": grouping.coef,
+        "laws": [{"family": law.family} | law.parameters for law in grouping.laws],
+        "weights": grouping.weights,
+        "species": grouping.membership.index,
+        "membership": grouping.membership.to_numpy(),
+        "selection": _write_table(grouping.selection),
+        "dispersion": grouping.dispersion,
+    }
+    if grouping.levels is not None and grouping.level_sds is not None:
+        means, sds = grouping.levels.to_numpy(), grouping.level_sds.to_numpy()
+        data["levels"] = {"species": grouping.levels.index, "means": means, "sds": sds}
+    if grouping.trait_coef is not None:
+        data["traits"] = {"coef": grouping.trait_coef, "means": grouping.trait_means}
+    if grouping.likelihood is not None:
+        data["likelihood"] = _write_grouping(grouping.likelihood)
+    return data
+
+
+def _read_grouping(data: dict[str, Any]) -> Grouping:
+    more: dict[str, Any] = {}
+    if levels := data.get("levels"):
+        more["levels"] = pd.DataFrame(_numbers(levels["means"]), levels["species"])
+        more["level_sds"] = pd.DataFrame(_numbers(levels["sds"]), levels["species"])
+    if traits := data.get("traits"):
+        more["trait_coef"], more["trait_means"] = (
+            _numbers(traits["coef"]),
+            _numbers(traits["means"]),
+        )
+    if likelihood := data.get("likelihood"):
+        more["likelihood"] = _read_grouping(likelihood)
+    grouping = Grouping(
+        _numbers(data["coef"]),
+        [Distribution(**law) for law in data["laws"]],
+        _numbers(data["weights"]),
+        pd.DataFrame(_numbers(data["membership"]), index=data["species"]),
+        pd.DataFrame(data["selection"]),
+        float(data["dispersion"]),
+        **more,
+    )
+    parts: tuple = (grouping.coef, grouping.laws, grouping.weights, grouping.membership.columns)
+    if len(set(map(len, parts))) > 1:
+        raise ValueError("its tables differ in their number of groups")
+    return grouping
+
+
+def _upgrade_from_1(document: dict[str, Any]) -> None:
+    """Version 1 knew the paper's three families alone, and no random intercepts."""
+    document["params"] |= {
+        "growth_family": "gaussian",
+        "recruitment_family": "poisson",
+        "tree_effects": False,
+        "species_levels": False,
+    }
+    families = {"growth": "gaussian", "mortality": "bernoulli", "recruitment": "poisson"}
+    for forest in document["forests"]:
+        for process, rate in forest["rates"].items():
+            rate["laws"] = [
+                {"family": families[process]} | ({"scale": scale} if process == "growth" else {})
+                for scale in rate.pop("scale")
+            ]
 
 
 def _write_anchor(anchor: Anchor) -> dict[str, Any]:

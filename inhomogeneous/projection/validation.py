@@ -11,10 +11,10 @@ from inhomogeneous._labels import species_key
 from inhomogeneous.census import Census, Stand
 from inhomogeneous.grouping import PROCESSES
 from inhomogeneous.model.afterwards import log_predictive_densities
-from inhomogeneous.model.assembly import UNCLASSIFIED
 from inhomogeneous.model.covariates import Covariates
 from inhomogeneous.model.fitting import fit_forest
 from inhomogeneous.model.forest import Forest
+from inhomogeneous.model.populations import UNCLASSIFIED
 from inhomogeneous.model.settings import Settings
 from inhomogeneous.model.tables import Tables, parse_formulas
 from inhomogeneous.projection.runner import project
@@ -120,10 +120,11 @@ def cross_check(
         Tables.of(each, terms, covariates, settings) for each in [training, *held_out]
     )
     species = pd.Series(training.species, training.species)
+    baseline = replace(settings, species_levels=[], nested=False)
     variants = {
         "mixture": settings,
-        "pooled": replace(settings, n_groups={p: [1] for p in PROCESSES}, groups={}, nested=False),
-        "per species": replace(settings, groups=dict.fromkeys(PROCESSES, species)),
+        "pooled": replace(baseline, n_groups={p: [1] for p in PROCESSES}, groups={}),
+        "per species": replace(baseline, groups=dict.fromkeys(PROCESSES, species)),
     }
     forests = {name: fit_forest(each, tables) for name, each in variants.items()}
     labels = forests["mixture"].species["group"].rename(species_key)

@@ -5,8 +5,8 @@ from itertools import cycle
 import numpy as np
 from matplotlib.axes import Axes
 
+from inhomogeneous._checks import check_choice
 from inhomogeneous.methods import EcologicalGroups, PrincipalComponents, ProcessGroups
-from inhomogeneous.methods._regression import check_choice
 from inhomogeneous.projection.trajectory import Trajectory
 from inhomogeneous.report import _style as style
 

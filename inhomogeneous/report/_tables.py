@@ -10,7 +10,7 @@ from inhomogeneous._checks import ForestWarning
 from inhomogeneous._forest_model import ForestModel
 from inhomogeneous._labels import species_key
 from inhomogeneous.census import Census
-from inhomogeneous.model.assembly import UNCLASSIFIED
+from inhomogeneous.model.populations import UNCLASSIFIED
 from inhomogeneous.projection.bands import Bands
 from inhomogeneous.projection.plan import OTHERS
 from inhomogeneous.projection.recovery import ALL_SPECIES

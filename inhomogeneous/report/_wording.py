@@ -8,7 +8,7 @@ import pandas as pd
 from inhomogeneous._forest_model import ForestModel
 from inhomogeneous._labels import as_list, listing
 from inhomogeneous.grouping import PROCESSES
-from inhomogeneous.model.assembly import UNCLASSIFIED
+from inhomogeneous.model.populations import UNCLASSIFIED
 from inhomogeneous.projection.plan import OTHERS
 from inhomogeneous.projection.recovery import ALL_SPECIES
 from inhomogeneous.projection.scenario import Harvest, Scenario, Thinning

@@ -90,9 +90,8 @@ class MarginalSample(Sample):
             view = self.at(scale, shape)
             key = (view.family, shift)
             if key not in curves and rows is not None:
-                curves[key] = Curve(
-                    curve.at, *rows.expand(view.family, curve.at + shift), curve.skew
-                )
+                loss, descent, curvature = rows.expand(view.family, curve.at + shift)
+                curves[key] = Curve(curve.at, loss, descent, curvature, curve.skew)
             return view.log_densities(view._integrate(curves.get(key, curve), trees))
 
         return log_densities
@@ -112,8 +111,8 @@ class MarginalSample(Sample):
             rows = self.predicted(coef, chosen)
             return Curve.near_mode(self.family, rows, self._ratio("species_sd"))
         blocks, zeros = self._statistics[0], np.zeros(self.n_units)
-        sums = evaluate(blocks, coef), descents(blocks, coef)[:, 0], blocks[:, self.n_terms + 1]
-        return Curve(zeros, *map(np.ascontiguousarray, sums), zeros)
+        descent, curvature = descents(blocks, coef)[:, 0], blocks[:, self.n_terms + 1]
+        return Curve(zeros, evaluate(blocks, coef), descent.copy(), curvature.copy(), zeros)
 
     def _trees(self, coef: Floats, chosen: Mask) -> Trees | None:
         if "tree_sd" not in self.effects:

@@ -29,7 +29,7 @@ ROUTED = {"species": True, "exposure": True}
 class Posteriors:
     """The (K, units) posteriors that some rows give, with the parameters held fixed.
 
-    ``levels`` is (2, K, units) if species have their own: the modes, then the standard deviations.
+    ``levels`` is (2, K, units) if species have their own: the means, then the standard deviations.
     """
 
     units: pd.Index

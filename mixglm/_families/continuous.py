@@ -135,7 +135,7 @@ class Tweedie(_PowerVariance):
             total[pending] += poisson.pmf(count, mean) * below
             goes_on = (count < mean + 8 * np.sqrt(mean) + 8) & (below > 1e-15)
             pending, count = pending[goes_on], count[goes_on] + 1
-        return (y >= 0) * np.minimum(total, 1)
+        return np.where(y >= 0, np.minimum(total, 1), 0.0)
 
     def probability_below(self, y: Floats, eta: Floats, exposure: Floats | None) -> Floats:
         return np.where(y > 0, self.cdf(y, eta, exposure), 0.0)

@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 from scipy.special import logsumexp, softmax
 from sklearn.linear_model import LogisticRegression
 
-from mixglm import GaussianMixtureRegressor, PoissonMixtureRegressor
+from mixglm import Distribution, GaussianMixtureRegressor, PoissonMixtureRegressor
 from mixglm._data.component import Component, Folds
 from mixglm._solvers.quadratic import GramQuadratic
 from mixglm.inference import coef_intervals
@@ -27,12 +29,12 @@ def test_one_gaussian_component_agrees_with_mixedlm(effects):
     table = data.trees.assign(y=data.y, species=data.species)
     options = {"tree_column": "tree"} if "tree" in effects else {"species_levels": True}
     model = GaussianMixtureRegressor(1, penalty=None, **(BOTH if effects == "both" else options))
-    given = (
+    rows = (
         data.frame if effects == "species" else data.trees,
         data.y,
         None if effects == "tree alone" else data.species,
     )
-    model.fit(*given)
+    model.fit(*rows)
     nested = {"re_formula": "1", "vc_formula": {"tree": "0 + C(tree)"}} if effects == "both" else {}
     groups = "tree" if "tree" in effects else "species"
     peer = sm.MixedLM.from_formula("y ~ a + b + c", table, groups=groups, **nested)
@@ -42,7 +44,7 @@ def test_one_gaussian_component_agrees_with_mixedlm(effects):
     assert_allclose(coefs_of(model)[0], peer.fe_params, atol=1e-4)
     spreads = np.r_[getattr(model, "species_sd_", []), getattr(model, "tree_sd_", []), model.scale_]
     assert_allclose(spreads**2, np.r_[peer.cov_re.iloc[0], peer.vcomp, peer.scale], rtol=2e-3)
-    assert_allclose(coef_intervals(model, *given).std_error, peer.bse_fe, rtol=5e-3)
+    assert_allclose(coef_intervals(model, *rows).std_error, peer.bse_fe, rtol=5e-3)
     if groups == "species":
         own = [each.iloc[0] for each in peer.random_effects.values()]
         assert_allclose(model.levels_[:, 0], own, atol=1e-3)
@@ -134,11 +136,32 @@ def test_predictions_integrate_over_what_is_unknown_about_a_level():
         (99, 0, model.species_sd_[0]),
         (3, model.levels_[3, 0], model.level_sds_[3, 0]),
     ]:
-        given = (np.full(900, species), 1.0)
-        chances = np.exp(model.log_density(X, counts, *given))
+        rows = (np.full(900, species), 1.0)
+        chances = np.exp(model.log_density(X, counts, *rows))
         mean = np.exp(model.intercept_[0] + level + spread**2 / 2)
         assert chances.sum() == pytest.approx(1, abs=1e-6)
-        assert_allclose([chances @ counts, model.predict(X, *given)[0]], mean, rtol=1e-4)
+        assert_allclose([chances @ counts, model.predict(X, *rows)[0]], mean, rtol=1e-4)
+
+
+def test_a_level_is_the_posterior_mean_by_quadrature():
+    law, grid = Distribution("poisson", species_sd=0.8), np.linspace(-5, 5, 1001)
+    counts = np.array([0.0, 1, 2, 5, 30])
+    found = law.evidence(counts, np.zeros(5), np.arange(5))
+    posterior = softmax(
+        stats.poisson.logpmf(counts[:, None], np.exp(grid)) - grid**2 / 1.28, axis=1
+    )
+    assert_allclose(found.level, posterior @ grid, atol=0.01)
+    assert_allclose(
+        law.mean(found.level, None, found.level_sd), posterior @ np.exp(grid), rtol=0.03
+    )
+
+
+@pytest.mark.parametrize("name", ["bernoulli", "negative_binomial"])
+@given(st.floats(-150, 150), st.floats(0.01, 500), st.integers(0, 1))
+def test_a_level_far_out_in_a_tail_never_makes_a_probability_above_one(name, eta, spread, y):
+    own = {"overdispersion": 1.0} if name == "negative_binomial" else {}
+    law = Distribution(name, species_sd=spread, **own)
+    assert law.evidence(np.array([y, y, 1.0]), np.full(3, eta), np.zeros(3, int))[0] < 1e-6
 
 
 def test_persistent_trees_buy_no_components_once_they_are_modelled():
