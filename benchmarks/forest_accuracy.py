@@ -7,11 +7,11 @@ python benchmarks/forest_accuracy.py coverage [N]    how often the 90% bands hol
 
 import sys
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from sites import read_sites
 
 from inhomogeneous import (
     Climate,
@@ -32,17 +32,7 @@ WELL_SAMPLED = 5  # stems/ha
 
 
 def sites(folder: str) -> None:
-    data = Path(folder)
-    paracou = read_census(data / "paracou/paracou_p6.csv", plot_area=1.5625)
-    scbi = read_census(sorted(data.glob("scbi/scbi.stem*.rdata")), min_dbh=10)
-    harvard = read_census(
-        data / "harvard/hf126-02-tree.csv", plot_area={2: 0.7225, 3: 0.765, "*": 0.81}
-    )
-    splits = {
-        "Paracou": (paracou, {"until": 1995}),
-        "SCBI": (scbi, {"until": 2013}),
-        "Harvard": (harvard.select(plots=[2, 3, 4, 6, 8]), {"plots": [4]}),
-    }
+    splits = read_sites(folder)
     for name, (census, held_out) in splits.items():
         for safeguards in (True, False):
             result = validate(census, ForestModel(safeguards=safeguards), **held_out)
@@ -61,7 +51,8 @@ def sites(folder: str) -> None:
                         for m in INDICATORS
                     }
                 )
-    for name, census in [("Paracou", paracou), ("SCBI", scbi)]:
+    for name in ("Paracou", "SCBI"):
+        census = splits[name][0]
         stand, model = census.stand(), ForestModel().fit(census)
         models = {
             "default": model,
@@ -96,7 +87,7 @@ def sites(folder: str) -> None:
             )
 
 
-def _experiment(seed: int, criterion: str = "icl", **size):
+def _experiment(seed: int, params: dict, **size):
     warnings.simplefilter("ignore")
     forest = SimulatedForest(random_state=seed, **size)
     census = read_census(forest.table, plot_area=1)
@@ -107,14 +98,14 @@ def _experiment(seed: int, criterion: str = "icl", **size):
     return (
         forest,
         census,
-        ForestModel(criterion=criterion, random_state=seed).fit(census, forest.climate),
+        ForestModel(**params, random_state=seed).fit(census, forest.climate),
         stand,
         truth,
     )
 
 
-def _against_oracle(seed: int, criterion: str, n_blocks: int) -> dict:
-    forest, _, model, stand, truth = _experiment(seed, criterion, n_blocks=n_blocks)
+def against_oracle(seed: int, params: dict, n_blocks: int) -> dict:
+    forest, _, model, stand, truth = _experiment(seed, params, n_blocks=n_blocks)
     error = (
         100
         * model.project(stand, YEARS, LOGGING).summary().basal_area
@@ -130,8 +121,8 @@ def _against_oracle(seed: int, criterion: str, n_blocks: int) -> dict:
 
 
 def oracle(n_forests: int | str = 20) -> None:
-    for setting in [("icl", 3), ("icl", 1), ("bic", 1)]:
-        jobs = (delayed(_against_oracle)(100 + i, *setting) for i in range(int(n_forests)))
+    for setting in [({}, 3), ({}, 1), ({"criterion": "bic"}, 1)]:
+        jobs = (delayed(against_oracle)(100 + i, *setting) for i in range(int(n_forests)))
         table = pd.DataFrame(Parallel(-1)(jobs))
         error = table.pop("worst error %")
         print(f"{setting[0]}, {setting[1]} blocks, {len(table)} forests")
@@ -141,7 +132,7 @@ def oracle(n_forests: int | str = 20) -> None:
 
 
 def _covered(seed: int) -> list[dict]:
-    _, census, model, stand, truth = _experiment(seed, n_species=60, n_years=8)
+    _, census, model, stand, truth = _experiment(seed, {}, n_species=60, n_years=8)
     model, rows = model.bootstrap(census, 30), []
     for stochastic, target in [
         (True, truth),

@@ -18,7 +18,7 @@ from inhomogeneous.model.assembly import assemble, check_step
 from inhomogeneous.model.covariates import Covariates
 from inhomogeneous.model.fitting import fit_forest
 from inhomogeneous.model.forest import Forest
-from inhomogeneous.model.settings import DEFAULT_N_GROUPS, Safeguards, Settings
+from inhomogeneous.model.settings import AS_PUBLISHED, DEFAULT_N_GROUPS, Safeguards, Settings
 from inhomogeneous.model.tables import Tables, parse_formulas
 from inhomogeneous.projection.bands import refit
 from inhomogeneous.projection.validation import Validation, cross_check, split
@@ -41,13 +41,13 @@ class ForestModel(ProjectionMixin, BaseEstimator):
         The number of groups, or candidates to choose from.
     recruitment : {"species", "nested"}, default="species"
         Cluster the recruits of species, or those of whole growth groups.
-    growth_family : {"gaussian", "student_t", "gamma", "tweedie"}, default="gaussian"
+    growth_family : {"gaussian", "student_t", "gamma", "tweedie"}, default="student_t"
         The law that groups the increments. Projections always use each group's mean growth.
     recruitment_family : str, default="poisson"
         "poisson", "negative_binomial", "zero_inflated_poisson" or
         "zero_inflated_negative_binomial".
     tree_effects : bool, default=False
-        Give each stem a random intercept in Gaussian growth.
+        Give each stem a random intercept. It needs ``growth_family="gaussian"``.
     species_levels : bool or list of processes, default=False
         Give each species an intercept of its own, shrunk toward its group's.
     membership_traits : list of str, optional
@@ -67,7 +67,7 @@ class ForestModel(ProjectionMixin, BaseEstimator):
     step : float, default=0.1
         Time step, in years. One in which trees could skip a class is refused.
     safeguards : bool or Safeguards, default=True
-        False gives the paper's plain model, with density in the default formulas.
+        False switches them all off, and puts density in the default formulas.
     random_state : int, default=0
     n_jobs : int, optional
         Workers for joblib. It never changes a result.
@@ -89,7 +89,7 @@ class ForestModel(ProjectionMixin, BaseEstimator):
         recruitment_formula: str | None = None,
         n_groups: int | Iterable[int] | Mapping[str, Any] = DEFAULT_N_GROUPS,
         recruitment: str = "species",
-        growth_family: str = "gaussian",
+        growth_family: str = "student_t",
         recruitment_family: str = "poisson",
         tree_effects: bool = False,
         species_levels: bool | Iterable[str] = False,
@@ -129,6 +129,15 @@ class ForestModel(ProjectionMixin, BaseEstimator):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+
+    @classmethod
+    def as_published(cls, **params: Any) -> Self:
+        """Return the model of Mortier et al. (2015); params change any of its settings.
+
+        It has Gaussian growth, Poisson recruitment nested in the growth groups, a cross-validated
+        penalty and no safeguards.
+        """
+        return cls(**AS_PUBLISHED | params)
 
     def fit(self, census: Census, covariates: CovariateTables = None) -> Self:
         """Group the species and fit their rates.
@@ -209,6 +218,7 @@ class ForestModel(ProjectionMixin, BaseEstimator):
 
         It has the combination (group), the number and posterior probability of its group in each
         process, and its abundance in stems/ha. Groups count from 1, slowest or lowest first.
+        With ``species_levels``, it also has what the species adds to each linear predictor.
         """
         return descriptions.species_table(self._fitted)
 
@@ -221,8 +231,9 @@ class ForestModel(ProjectionMixin, BaseEstimator):
     def coefficients_(self) -> pd.DataFrame:
         """process, number (of the group), term and coef.
 
-        They predict growth in cm/yr, the logit of annual mortality, and the log of the recruits
-        per ha and year of one species, or of one growth group when nested.
+        They predict mean growth in cm/yr (its log for the gamma and Tweedie families), the logit
+        of annual mortality, and the log of the recruits per ha and year of one species, or of one
+        growth group when nested. Species' own levels are in `groups_`.
         """
         return descriptions.coefficient_table(self._fitted)
 

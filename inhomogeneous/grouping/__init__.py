@@ -2,11 +2,18 @@
 
 from inhomogeneous.grouping._given import fit_given_groups, with_unbiased_mean
 from inhomogeneous.grouping._mixture import ESTIMATORS, fit_mixture
-from inhomogeneous.grouping._types import LEAST_INCREMENT, PROCESSES, Grouping, Observations
+from inhomogeneous.grouping._types import (
+    LEAST_INCREMENT,
+    PLAIN_FAMILIES,
+    PROCESSES,
+    Grouping,
+    Observations,
+)
 
 __all__ = [
     "ESTIMATORS",
     "LEAST_INCREMENT",
+    "PLAIN_FAMILIES",
     "PROCESSES",
     "Grouping",
     "Observations",

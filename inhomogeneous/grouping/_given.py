@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from inhomogeneous.grouping._mixture import fit_mixture, scale_floor
-from inhomogeneous.grouping._types import LEAST_INCREMENT, Grouping, Observations
+from inhomogeneous.grouping._types import LEAST_INCREMENT, PLAIN_FAMILIES, Grouping, Observations
 
 _MIN_INCREMENTS = 20
 _MIN_EVENTS = 5
@@ -24,18 +24,20 @@ def fit_given_groups(rows: Observations, groups: pd.Series, family: str, **param
 
 
 def with_unbiased_mean(grouping: Grouping, rows: Observations, **params: Any) -> Grouping:
-    """Return the same groups, with regressions for the mean increment where theirs are not.
+    """Return the same groups, with regressions that add up to the observed totals.
 
-    The centre of a Student's t lies below the mean of skewed increments, so least squares takes
-    over within each group. A family that had increments raised predicts too much, by a factor.
+    The centre of a Student's t lies below the mean of skewed increments, and the further count
+    families discount the large counts that hold most recruits. The plain family then takes over
+    within each group. A family that had increments raised predicts too much, by a factor.
     """
     family, labels, n_groups = grouping.laws[0].family, grouping.labels, len(grouping.coef)
-    if family == "student_t":
-        means = _fit_groups(rows, labels, n_groups, "gaussian", params)
+    if family == PLAIN_FAMILIES[rows.process]:
+        return grouping
+    if family not in LEAST_INCREMENT:
+        plain = params | {"dispersion": 1.0}
+        means = _fit_groups(rows, labels, n_groups, PLAIN_FAMILIES[rows.process], plain)
         own = {name: getattr(means, name) for name in ("coef", "laws", "levels", "level_sds")}
         return replace(grouping, **own, likelihood=grouping)
-    if family not in LEAST_INCREMENT:
-        return grouping
     coef, of_row = grouping.coef.copy(), labels.reindex(rows.species).to_numpy()
     for k in range(n_groups):
         own_rows = rows.take(np.flatnonzero(of_row == k))

@@ -10,6 +10,7 @@ from scipy.special import softmax
 from mixglm import Distribution
 
 PROCESSES = ("growth", "mortality", "recruitment")
+PLAIN_FAMILIES = {"growth": "gaussian", "mortality": "bernoulli", "recruitment": "poisson"}
 # The least increment that a family can take, in cm/yr; smaller ones are raised to it.
 LEAST_INCREMENT = {"gamma": 0.01, "tweedie": 0.0}
 
@@ -72,6 +73,22 @@ class Grouping:
     def labels(self) -> pd.Series:
         """Each species' likeliest group, from 0."""
         return pd.Series(self.membership.to_numpy().argmax(axis=1), self.membership.index)
+
+    def reordered(self, order: np.ndarray) -> "Grouping":
+        tables = {
+            name: table.iloc[:, order].set_axis(range(len(order)), axis=1)
+            for name in ("membership", "levels", "level_sds")
+            if (table := getattr(self, name)) is not None
+        }
+        return replace(
+            self,
+            coef=self.coef[order],
+            laws=[self.laws[k] for k in order],
+            weights=self.weights[order],
+            trait_coef=None if self.trait_coef is None else self.trait_coef[order],
+            likelihood=self.likelihood and self.likelihood.reordered(order),
+            **tables,
+        )
 
     def expected(self, eta: np.ndarray, exposure: np.ndarray) -> np.ndarray:
         """Return each row's expected response under its linear predictor."""

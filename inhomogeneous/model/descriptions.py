@@ -17,8 +17,11 @@ _CURVE_POINTS = 25
 def species_table(forest: Forest) -> pd.DataFrame:
     table = forest.species[["group", *PROCESSES, "abundance"]].copy()
     for process in PROCESSES:
+        grouping = forest.rates[process].grouping
+        table[f"{process}_probability"] = grouping.membership.max(axis=1)
+        if grouping.levels is not None:
+            table[f"{process}_level"] = grouping.shifts(table.index, table[process])
         table[process] += 1
-        table[f"{process}_probability"] = forest.rates[process].grouping.membership.max(axis=1)
     return table.reset_index()
 
 

@@ -66,6 +66,12 @@ def fit_forest(
     )
     if forest.species.empty:
         raise ValueError("No species has data on all of growth, mortality and recruitment.")
+    least = LEAST_INCREMENT.get(settings.families["growth"], -np.inf)
+    if raised := np.sum(tables.frames["growth"]["increment"] < least):
+        notes.append(
+            f"{raised} increments below {least:g} cm/yr count as {least:g} when species are "
+            "grouped. Each group's mean growth is that of its true increments."
+        )
     if forest.unclassified:
         notes.append(
             f"{len(forest.unclassified)} species lack an increment, a trait or a given group, and "
@@ -89,22 +95,12 @@ def _group(
     process: str, settings: Settings, tables: Tables, units: pd.Series | None
 ) -> tuple[Grouping, list[str]]:
     """Group the species, or the growth groups that ``units`` puts them in."""
-    frame, params = tables.frames[process], _mixture_parameters(process, settings, tables)
-    family, notes = settings.families[process], list[str]()
-    if process in settings.groups:
-        groups = _given_groups(process, settings.groups[process], tables)
-        grouping = fit_given_groups(tables.observations(process), groups, family, **params)
-    else:
-        grouping, notes = _found_groups(process, settings, tables, units, params)
-    if process != "growth":
-        return grouping, notes
-    least = LEAST_INCREMENT.get(family, -np.inf)
-    if raised := np.sum(frame["increment"] < least):
-        notes.append(
-            f"{raised} increments below {least:g} cm/yr count as {least:g} in the {family} fit. "
-            "Each group's mean growth is then set to that of its true increments."
-        )
-    return with_unbiased_mean(grouping, tables.observations(process), **params), notes
+    params = _mixture_parameters(process, settings, tables)
+    if process not in settings.groups:
+        return _found_groups(process, settings, tables, units, params)
+    rows, family = tables.observations(process), settings.families[process]
+    groups = _given_groups(process, settings.groups[process], tables)
+    return with_unbiased_mean(fit_given_groups(rows, groups, family, **params), rows, **params), []
 
 
 def _found_groups(
@@ -120,14 +116,12 @@ def _found_groups(
             frame = named
     rows, family = tables.observations(process, frame), settings.families[process]
     grouping, notes = fit_mixture(rows, settings.n_groups[process], family, **params)
+    grouping = with_unbiased_mean(grouping, rows, **params)
+    if grouping.likelihood is not None:  # the means need not come in the order of the centres
+        usual = np.r_[1.0, np.average(rows.X, axis=0, weights=rows.weight) if rows.X.size else []]
+        grouping = grouping.reordered(np.argsort(grouping.coef @ usual, kind="stable"))
     if units is not None:
-        by_unit = {name: getattr(grouping, name) for name in ("membership", "levels", "level_sds")}
-        by_species = {
-            name: table.rename(int).loc[units.to_numpy()].set_axis(units.index)
-            for name, table in by_unit.items()
-            if table is not None
-        }
-        return replace(grouping, **by_species), notes
+        return _by_species(grouping, units), notes
     if settings.membership_traits:  # they can place a species that has no rows at all
         names = tables.abundance.index
         has_traits = ~np.isnan(tables.membership_traits(names)).all(axis=1)
@@ -172,6 +166,17 @@ def _by_unit(recruits: pd.DataFrame, units: pd.Series) -> pd.DataFrame:
     table = recruits.assign(species=recruits["species"].map(units)).dropna(subset="species")
     how = {name: "sum" if name == "recruits" else "first" for name in table if name not in keys}
     return table.groupby(keys, as_index=False).agg(how)
+
+
+def _by_species(grouping: Grouping, units: pd.Series) -> Grouping:
+    """Return a grouping of units as one of their species."""
+    tables = {
+        name: table.rename(int).loc[units.to_numpy()].set_axis(units.index)
+        for name in ("membership", "levels", "level_sds")
+        if (table := getattr(grouping, name)) is not None
+    }
+    likelihood = grouping.likelihood and _by_species(grouping.likelihood, units)
+    return replace(grouping, **tables, likelihood=likelihood)
 
 
 def _competition_signs(

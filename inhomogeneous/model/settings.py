@@ -8,7 +8,7 @@ import pandas as pd
 
 from inhomogeneous._checks import check_choice, check_count, check_number
 from inhomogeneous._labels import as_list, species_key, suggestion
-from inhomogeneous.grouping import ESTIMATORS, PROCESSES
+from inhomogeneous.grouping import ESTIMATORS, PLAIN_FAMILIES, PROCESSES
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ class Settings:
         check_choice("recruitment", params["recruitment"], ("species", "nested"))
         check_choice("folds", params["folds"], ("rows", "trees", "plots"))
         check_choice("tree_effects", params["tree_effects"], (True, False))
-        families = {"mortality": "bernoulli"}
+        families = dict(PLAIN_FAMILIES)
         for process in ("growth", "recruitment"):
             families[process] = params[f"{process}_family"]
             check_choice(f"{process}_family", families[process], tuple(ESTIMATORS[process]))
@@ -133,6 +133,13 @@ class Settings:
 
 
 DEFAULT_N_GROUPS = tuple(range(1, 11))
+AS_PUBLISHED: dict[str, Any] = {
+    "growth_family": "gaussian",
+    "recruitment_family": "poisson",
+    "recruitment": "nested",
+    "alpha": "cv",
+    "safeguards": False,
+}
 
 
 def _candidates(n_groups: Any) -> dict[str, list[int]]:

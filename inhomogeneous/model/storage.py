@@ -18,7 +18,7 @@ import pandas as pd
 from inhomogeneous._checks import check_number
 from inhomogeneous._files import atomic_write
 from inhomogeneous.census import Stand
-from inhomogeneous.grouping import PROCESSES, Grouping
+from inhomogeneous.grouping import PLAIN_FAMILIES, PROCESSES, Grouping
 from inhomogeneous.model.assembly import assemble
 from inhomogeneous.model.covariates import Covariates, Variable
 from inhomogeneous.model.forest import Anchor, Forest, VitalRate
@@ -228,11 +228,11 @@ def _upgrade_from_1(document: dict[str, Any]) -> None:
         "tree_effects": False,
         "species_levels": False,
     }
-    families = {"growth": "gaussian", "mortality": "bernoulli", "recruitment": "poisson"}
     for forest in document["forests"]:
         for process, rate in forest["rates"].items():
             rate["laws"] = [
-                {"family": families[process]} | ({"scale": scale} if process == "growth" else {})
+                {"family": PLAIN_FAMILIES[process]}
+                | ({"scale": scale} if process == "growth" else {})
                 for scale in rate.pop("scale")
             ]
 
