@@ -8,7 +8,15 @@ if TYPE_CHECKING:
     from inhomogeneous._forest_model import ForestModel, load_model, validate
     from inhomogeneous._simulation import SimulatedForest
     from inhomogeneous.census import Census, CensusError, Stand, read_census, read_table
-    from inhomogeneous.methods import EcologicalGroups, ProcessGroups
+    from inhomogeneous.methods import (
+        AggregationGroups,
+        BayesianUsherMixture,
+        Comparison,
+        EcologicalGroups,
+        ProcessGroups,
+        UsherMixtureEM,
+        compare,
+    )
     from inhomogeneous.model.settings import Safeguards
     from inhomogeneous.projection.allometry import Chave2014, PowerLaw
     from inhomogeneous.projection.bands import Bands
@@ -20,11 +28,14 @@ if TYPE_CHECKING:
     from inhomogeneous.projection.validation import Validation
 
 __all__ = [
+    "AggregationGroups",
     "Bands",
+    "BayesianUsherMixture",
     "Census",
     "CensusError",
     "Chave2014",
     "Climate",
+    "Comparison",
     "EcologicalGroups",
     "Equilibrium",
     "ForestModel",
@@ -38,8 +49,10 @@ __all__ = [
     "Stand",
     "Thinning",
     "Trajectory",
+    "UsherMixtureEM",
     "Validation",
     "best_rule",
+    "compare",
     "load_model",
     "read_census",
     "read_scenarios",

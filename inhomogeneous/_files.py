@@ -81,6 +81,11 @@ def csv_text(frame: "pd.DataFrame") -> str:
     return safe.to_csv(index=False, lineterminator="\r\n")
 
 
+def without_guard(value: Any) -> Any:
+    """Undo the apostrophe that `csv_text` puts before a formula."""
+    return value[1:] if isinstance(value, str) and value and _inert(value[1:]) == value else value
+
+
 def _inert(value: Any) -> Any:
     is_formula = isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS)
     return f"'{value}" if is_formula else value

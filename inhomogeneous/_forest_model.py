@@ -21,7 +21,7 @@ from inhomogeneous.model.forest import Forest
 from inhomogeneous.model.settings import AS_PUBLISHED, DEFAULT_N_GROUPS, Safeguards, Settings
 from inhomogeneous.model.tables import Tables, parse_formulas
 from inhomogeneous.projection.bands import refit
-from inhomogeneous.projection.validation import Validation, cross_check, split
+from inhomogeneous.projection.validation import Trial, Validation, cross_check, split
 
 CovariateTables: TypeAlias = pd.DataFrame | Iterable[pd.DataFrame] | None
 
@@ -296,6 +296,10 @@ def load_model(path: str | os.PathLike) -> ForestModel:
     if unknown := stored.params.keys() - ForestModel().get_params().keys():
         raise ValueError(f"{path} is damaged: it has a parameter {min(unknown)!r}.")
     model = ForestModel(**stored.params)
+    try:
+        Settings.of(model.get_params())
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{path} is damaged: {error}") from error
     model._forest, model._replicates = stored.forest, stored.replicates
     return model
 
@@ -329,4 +333,5 @@ def validate(
         As in `ForestModel.fit`.
     """
     settings = Settings.of((model or ForestModel()).get_params())
-    return cross_check(settings, Covariates.read(covariates), *split(census, until, plots, since))
+    parts = split(census, until, plots, since)
+    return cross_check(Trial.of(settings, Covariates.read(covariates), *parts))

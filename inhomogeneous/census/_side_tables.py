@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from inhomogeneous._files import without_guard
 from inhomogeneous._labels import label_key
 from inhomogeneous.census._cells import Column
 from inhomogeneous.census._errors import CensusError
@@ -84,5 +85,5 @@ def _column(title: str, at: int, body: Rows, name: str) -> pd.Series:
     words = pd.Series(labels.spread(labels.names, None, object))
     looks_numeric = words.dropna().astype(str).str.match(r"[-+\u2212]?[.,]?\d").mean() > 0.5
     if title in ("plot", "species") or not looks_numeric:
-        return words.infer_objects()
+        return words.map(without_guard).infer_objects()
     return pd.Series(column.numbers(None))

@@ -13,7 +13,7 @@ from inhomogeneous.cli._cache import ensure_cache
 from inhomogeneous.cli._mistakes import reporting_mistakes
 from inhomogeneous.cli.check import check
 from inhomogeneous.cli.modelling import demo, fit, project, run
-from inhomogeneous.cli.validation import validate
+from inhomogeneous.cli.validation import compare, validate
 
 __all__ = ["app", "main"]
 
@@ -38,7 +38,7 @@ def _overview() -> None:
     """
 
 
-for _command in (demo, check, run, fit, project, validate):
+for _command in (demo, check, run, fit, project, validate, compare):
     app.command()(reporting_mistakes(_command))
 
 

@@ -46,7 +46,13 @@ FITTING = _in(
     "model",
     plots=(list[str], "PLOTS", "Use only these plots, as in 1,2,5."),
     covariates=(list[Path], "FILE", "Table by year, plot or species; repeatable."),
-    plain=(bool, "", "The paper's model, without safeguards."),
+    plain=(bool, "", "The model as published: Gaussian growth, no safeguards."),
+)
+GROUPING = _in(  # parameters of `ForestModel`
+    "model",
+    groups=(Path, "FILE", "Your own table of groups by species."),
+    growth_family=(str, "NAME", "student_t (default), gaussian, gamma or tweedie."),
+    recruitment_family=(str, "NAME", "poisson (default), negative_binomial, zero_inflated_..."),
 )
 ANCHORING = _in("model", anchor=(list[str], "PLOTS", "Plots to hold at equilibrium, or 'all'."))
 REFITS = _in("model", bootstrap=(int, "N", "Refits behind the bands; 10 by default, or 0."))

@@ -15,7 +15,7 @@ from inhomogeneous._run_file import checked
 from inhomogeneous.census import Census, Stand, read_table
 from inhomogeneous.cli import _options as option
 from inhomogeneous.cli._request import Request
-from inhomogeneous.model.settings import Safeguards, Settings
+from inhomogeneous.model.settings import AS_PUBLISHED, Safeguards, Settings
 from inhomogeneous.projection.rules import best_rule
 from inhomogeneous.projection.scenario_file import read_scenarios
 from inhomogeneous.projection.validation import Validation
@@ -59,7 +59,7 @@ class FitJob:
         if options.get("bootstrap", 0) != 0:
             check_count("bootstrap, unless 0,", options["bootstrap"], 2)
         if _switch(options, "plain"):
-            params["safeguards"] = False
+            params = AS_PUBLISHED | params
         if isinstance(params.get("safeguards"), dict):
             names = [each.name for each in fields(Safeguards)]
             params["safeguards"] = Safeguards(**checked(params["safeguards"], names, "safeguards"))
@@ -112,23 +112,25 @@ class HindcastJob:
             split["plots"] = plots
         return cls(split, not _switch(table, "no_hindcast"))
 
-    def run(self, fitting: FitJob, census: Census, **split: Any) -> Validation:
+    def split_of(self, census: Census) -> dict[str, Any]:
+        """Return what to hold out. Of two censuses, it is a third of the plots unless given."""
+        plots = list(census.areas.index)
+        is_short = len(census.years) < 3 and len(plots) > 1
+        return {"plots": plots[::-3]} if is_short and not self.split else self.split
+
+    def run(self, fitting: FitJob, census: Census) -> Validation:
         with progress_bar(["held-out data"], True, "Testing on"):
-            return validate(
-                census, fitting.model, covariates=fitting.covariates, **self.split | split
-            )
+            split = self.split_of(census)
+            return validate(census, fitting.model, covariates=fitting.covariates, **split)
 
     def attempt(self, fitting: FitJob, census: Census) -> Validation | str:
-        """Return a hindcast, or why there is none. Of two censuses, plots are held out."""
+        """Return a hindcast, or why there is none."""
         if not self.is_wanted:
             return "The hindcast was switched off."
-        split, plots = {}, list(census.areas.index)
-        if len(census.years) < 3 and not self.split:
-            if len(plots) < 2:
-                return "That takes three censuses, or two plots."
-            split["plots"] = plots[::-3]
+        if len(census.years) < 3 and not self.split_of(census):
+            return "That takes three censuses, or two plots."
         try:
-            return self.run(fitting, census, **split)
+            return self.run(fitting, census)
         except ValueError as error:
             if self.split:
                 raise

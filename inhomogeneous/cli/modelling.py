@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from inhomogeneous.report._results import Results
 
 _RUN_FILES = (*REPORT_FILES, MODEL_FILE)
-_FITTING = (option.FITTING, option.ANCHORING, option.REFITS)
+_FITTING = (option.FITTING, option.GROUPING, option.ANCHORING, option.REFITS)
 
 
 @shared_options(option.SCENARIOS, option.REFITS, option.HINDCAST, option.WORK)

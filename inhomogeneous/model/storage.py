@@ -22,7 +22,7 @@ from inhomogeneous.grouping import PLAIN_FAMILIES, PROCESSES, Grouping
 from inhomogeneous.model.assembly import assemble
 from inhomogeneous.model.covariates import Covariates, Variable
 from inhomogeneous.model.forest import Anchor, Forest, VitalRate
-from inhomogeneous.model.formula import Factor
+from inhomogeneous.model.formula import STAND_VARIABLES, Factor, variables_of
 from inhomogeneous.model.settings import Safeguards, given_groups
 from mixglm import Distribution
 
@@ -70,6 +70,7 @@ def read(path: str | os.PathLike) -> Stored:
         ValueError,
         LookupError,
         TypeError,
+        OverflowError,
         RecursionError,
     ) as error:
         raise ValueError(f"{path} is not a model file, or is damaged ({error}).") from error
@@ -90,12 +91,29 @@ def read(path: str | os.PathLike) -> Stored:
         }
         covariates = Covariates(variables, document["covariates"]["columns"])
         forest, *replicates = (_read_forest(each, covariates) for each in document["forests"])
-        for name in ("min_dbh", "class_width", "step"):
-            check_number(name, getattr(forest, name), above=name != "min_dbh")
-        assemble(forest)  # parts that do not fit together fail now, not in some later projection
+        for each in (forest, *replicates):
+            _check_forest(each)
         return Stored(_read_params(document["params"]), forest, replicates)
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
         raise ValueError(f"{path} is damaged ({error!r:.200}).") from error
+
+
+def _check_forest(forest: Forest) -> None:
+    """Make parts that do not fit together fail now, and not in some later projection."""
+    for name in ("min_dbh", "class_width", "step"):
+        check_number(name, getattr(forest, name), above=name != "min_dbh")
+    counts = (forest.abundance, forest.recruits, forest.recruiters, forest.years)
+    if any(_numbers(each).min() < 0 for each in counts):
+        raise ValueError("a count is negative")
+    if not (isinstance(forest.notes, list) and all(isinstance(each, str) for each in forest.notes)):
+        raise TypeError("the notes are not text")
+    known = {"dbh", *STAND_VARIABLES, *forest.site_means, *forest.traits}
+    for rate in forest.rates.values():
+        check_number("floor", rate.floor)
+        _numbers([rate.offset, *forest.site_means.values(), *np.ravel(list(rate.ranges.values()))])
+        if unknown := set(variables_of(rate.terms)) - known:
+            raise ValueError(f"it has no values for {min(unknown)!r}")
+    assemble(forest).site(forest.site_values((), None))
 
 
 def _write_params(params: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """Fit to part of a census, and compare predictions with the rest."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,13 @@ from inhomogeneous.model.populations import UNCLASSIFIED
 from inhomogeneous.model.settings import Settings
 from inhomogeneous.model.tables import Tables, parse_formulas
 from inhomogeneous.projection.runner import project
+from inhomogeneous.projection.trajectory import Trajectory
 
 _CLASS_WIDTH = 10  # cm; finer classes would compare little but chance
 _MEASURES = ["density", "basal_area"]
 _SIDES = ("observed", "predicted")
-_NO_CHANGE = "no change"
+NO_CHANGE = "no change"
+Projector = Callable[..., Trajectory]  # takes a stand, the years, and follow
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,20 +60,11 @@ class Validation:
         their root mean square over plots; classes and groups are the absolute errors in stems,
         summed, over the stems observed.
         """
-        last = self.stands.sort_values("year").groupby(["model", "plot"]).tail(1)
-        rows = {}
-        for model in self.stands["model"].unique():
-            own, row = last[last["model"] == model], {}
-            for measure in reversed(_MEASURES):
-                observed, predicted = own[f"observed_{measure}"], own[f"predicted_{measure}"]
-                row[measure] = 100 * (predicted @ own["area"] / (observed @ own["area"]) - 1)
-                row[f"{measure}_rmse"] = 100 * np.sqrt(np.mean((predicted / observed - 1) ** 2))
-            for name, table in [("classes", self.classes), ("groups", self.groups)]:
-                observed, predicted = (
-                    table.loc[table["model"] == model, f"{w}_density"] for w in _SIDES
-                )
-                row[name] = 100 * (predicted - observed).abs().sum() / observed.sum()
-            rows[model] = row
+        tables = (self.stands, self.classes, self.groups)
+        rows = {
+            model: errors(*(table[table["model"] == model] for table in tables))
+            for model in self.stands["model"].unique()
+        }
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model").reset_index()
         return table.merge(self.scores, how="left", on="model")
 
@@ -108,81 +102,101 @@ def split(
     return census.select(until=until, plots=others), held_out, notes
 
 
-def cross_check(
-    settings: Settings,
-    covariates: Covariates,
-    training: Census,
-    held_out: list[Census],
-    notes: list[str],
-) -> Validation:
-    terms = parse_formulas(settings, covariates)
-    tables, *tests = (
-        Tables.of(each, terms, covariates, settings) for each in [training, *held_out]
-    )
-    species = pd.Series(training.species, training.species)
-    baseline = replace(settings, species_levels=[], nested=False)
-    variants = {
-        "mixture": settings,
-        "pooled": replace(baseline, n_groups={p: [1] for p in PROCESSES}, groups={}),
-        "per species": replace(baseline, groups=dict.fromkeys(PROCESSES, species)),
-    }
-    forests = {name: fit_forest(each, tables) for name, each in variants.items()}
-    labels = forests["mixture"].species["group"].rename(species_key)
+@dataclass(frozen=True)
+class Trial:
+    """A census in two parts, with the rate tables of both."""
 
-    stands, ends = [], []
-    failures: dict[str, str] = {}
-    for census in held_out:
-        for plot in census.areas.index:
-            first, *later = (
-                census.stand(year, [plot]) for year in census.select(plots=[plot]).years
-            )
-            for model, predicted in _predictions(forests, first, later, failures):
-                pairs = [
-                    dict(zip(_SIDES, each, strict=True))
-                    for each in zip(later, predicted, strict=True)
-                ]
-                stands += [{"model": model, "plot": plot} | _totals(first, pair) for pair in pairs]
-                ends += [
-                    _amounts(stand, side).assign(model=model) for side, stand in pairs[-1].items()
-                ]
-    trees = pd.concat(ends, ignore_index=True)
-    size = np.maximum((trees["dbh"] - training.min_dbh + 1e-9) // _CLASS_WIDTH, 0)
-    names = {
-        name: labels.get(species_key(name), UNCLASSIFIED) for name in trees["species"].unique()
-    }
-    trees = trees.assign(
-        dbh=training.min_dbh + _CLASS_WIDTH * size, group=trees["species"].map(names)
-    )
-    area = sum(census.areas.sum() for census in held_out)
-    scores = [{"model": name} | _scores(forest, tests) for name, forest in forests.items()]
-    stand_table, class_table, group_table = (
-        table[~table["model"].isin(failures)].reset_index(drop=True)
-        for table in (
-            pd.DataFrame(stands),
-            _pool(trees, "dbh", area),
-            _pool(trees, "group", area),
+    settings: Settings
+    training: Census
+    held_out: list[Census]
+    notes: list[str]
+    tables: Tables
+    tests: list[Tables]
+
+    @classmethod
+    def of(
+        cls,
+        settings: Settings,
+        covariates: Covariates,
+        training: Census,
+        held_out: list[Census],
+        notes: list[str],
+    ) -> "Trial":
+        terms = parse_formulas(settings, covariates)
+        tables, *tests = (
+            Tables.of(each, terms, covariates, settings) for each in [training, *held_out]
         )
-    )
-    return Validation(
-        stand_table, class_table, group_table, pd.DataFrame(scores), [*notes, *failures.values()]
-    )
+        return cls(settings, training, held_out, notes, tables, tests)
+
+    @property
+    def baselines(self) -> dict[str, Settings]:
+        species = pd.Series(self.training.species, self.training.species)
+        plain = replace(self.settings, species_levels=[], nested=False)
+        return {
+            "pooled": replace(plain, n_groups={p: [1] for p in PROCESSES}, groups={}),
+            "per species": replace(plain, groups=dict.fromkeys(PROCESSES, species)),
+        }
+
+    def scores(self, forest: Forest) -> dict[str, float]:
+        densities = [log_predictive_densities(forest, each) for each in self.tests]
+        return {p: float(np.concatenate([each[p] for each in densities]).mean()) for p in PROCESSES}
+
+    def hindcast(self, projector: Projector | None, labels: pd.Series) -> list[pd.DataFrame]:
+        """Return the tables stands, classes and groups of one model; None predicts no change."""
+        stands, ends = [], []
+        for census in self.held_out:
+            for plot in census.areas.index:
+                years = census.select(plots=[plot]).years
+                first, *later = (census.stand(year, [plot]) for year in years)
+                run = projector and projector(first, years[-1] - years[0], follow="all")
+                for year, observed in zip(years[1:], later, strict=True):
+                    predicted = run.stand(year - years[0]) if run else first
+                    pair = dict(zip(_SIDES, (observed, predicted), strict=True))
+                    stands.append({"plot": plot} | _totals(first, pair))
+                ends += [_amounts(stand, side) for side, stand in pair.items()]
+        trees, threshold = pd.concat(ends, ignore_index=True), self.training.min_dbh
+        size = np.maximum((trees["dbh"] - threshold + 1e-9) // _CLASS_WIDTH, 0)
+        labels = labels.rename(species_key)
+        names = {n: labels.get(species_key(n), UNCLASSIFIED) for n in trees["species"].unique()}
+        trees = trees.assign(dbh=threshold + _CLASS_WIDTH * size, group=trees["species"].map(names))
+        area = sum(census.areas.sum() for census in self.held_out)
+        return [pd.DataFrame(stands), _pool(trees, "dbh", area), _pool(trees, "group", area)]
 
 
-def _predictions(
-    forests: dict[str, Forest], first: Stand, later: list[Stand], failures: dict[str, str]
-) -> Iterator[tuple[str, list[Stand]]]:
-    elapsed = [(stand.year or 0) - (first.year or 0) for stand in later]
-    for name, forest in forests.items():
+def cross_check(trial: Trial) -> Validation:
+    variants = {"mixture": trial.settings} | trial.baselines
+    forests = {name: fit_forest(each, trial.tables) for name, each in variants.items()}
+    labels, notes = forests["mixture"].species["group"], list(trial.notes)
+    results = {
+        "mixture": trial.hindcast(partial(project, forests["mixture"]), labels),
+        NO_CHANGE: trial.hindcast(None, labels),
+    }
+    for name in trial.baselines:
         try:
-            run = project(forest, first, elapsed[-1], follow="all")
+            results[name] = trial.hindcast(partial(project, forests[name]), labels)
         except ValueError as error:
-            if name == "mixture":
-                raise
-            failures[name] = f"The baseline {name!r} cannot be projected. {error}"
-            continue
-        yield name, [run.stand(years) for years in elapsed]
-        if name == "mixture":
-            yield _NO_CHANGE, [first] * len(later)
+            notes.append(f"The baseline {name!r} cannot be projected. {error}")
+    stands, classes, groups = (
+        pd.concat(dict(zip(results, tables, strict=True)), names=["model"])
+        .reset_index("model")
+        .reset_index(drop=True)
+        for tables in zip(*results.values(), strict=True)
+    )
+    scores = [{"model": name} | trial.scores(forest) for name, forest in forests.items()]
+    return Validation(stands, classes, groups, pd.DataFrame(scores), notes)
+
+
+def errors(stands: pd.DataFrame, classes: pd.DataFrame, groups: pd.DataFrame) -> dict[str, float]:
+    """Return one model's errors in %, as `Validation.summary` describes them."""
+    last, row = stands.sort_values("year").groupby("plot").tail(1), {}
+    for measure in reversed(_MEASURES):
+        observed, predicted = last[f"observed_{measure}"], last[f"predicted_{measure}"]
+        row[measure] = 100 * (predicted @ last["area"] / (observed @ last["area"]) - 1)
+        row[f"{measure}_rmse"] = 100 * np.sqrt(np.mean((predicted / observed - 1) ** 2))
+    for name, table in [("classes", classes), ("groups", groups)]:
+        observed, predicted = (table[f"{side}_density"] for side in _SIDES)
+        row[name] = 100 * (predicted - observed).abs().sum() / observed.sum()
+    return row
 
 
 def _totals(first: Stand, pair: dict[str, Stand]) -> dict[str, Any]:
@@ -198,9 +212,4 @@ def _amounts(stand: Stand, side: str) -> pd.DataFrame:
 
 def _pool(trees: pd.DataFrame, key: str, area: float) -> pd.DataFrame:
     columns = [f"{side}_{measure}" for measure in _MEASURES for side in _SIDES]
-    return (trees.groupby(["model", key])[columns].sum() / area).reset_index()
-
-
-def _scores(forest: Forest, tests: list[Tables]) -> dict[str, float]:
-    densities = [log_predictive_densities(forest, each) for each in tests]
-    return {p: float(np.concatenate([each[p] for each in densities]).mean()) for p in PROCESSES}
+    return (trees.groupby(key)[columns].sum() / area).reset_index()

@@ -1,20 +1,42 @@
 """The HTML report, and its figures. Each figure draws on ``ax``, or new axes, and returns them."""
 
 from inhomogeneous.report._census_figures import plot_hindcast, plot_logged_plots, plot_stocking
+from inhomogeneous.report._count_figures import (
+    plot_coclustering,
+    plot_error_curve,
+    plot_growth_and_size,
+    plot_n_groups,
+)
 from inhomogeneous.report._figures import plot_course, plot_diameters, plot_groups, plot_recovery
 from inhomogeneous.report._model_figures import plot_criterion, plot_response, plot_strategies
+from inhomogeneous.report._regression_figures import (
+    plot_correlation_circle,
+    plot_species_space,
+    plot_steady_diameters,
+    plot_steady_state,
+    plot_succession,
+)
 from inhomogeneous.report._writing import write_report
 
 __all__ = [
+    "plot_coclustering",
+    "plot_correlation_circle",
     "plot_course",
     "plot_criterion",
     "plot_diameters",
+    "plot_error_curve",
     "plot_groups",
+    "plot_growth_and_size",
     "plot_hindcast",
     "plot_logged_plots",
+    "plot_n_groups",
     "plot_recovery",
     "plot_response",
+    "plot_species_space",
+    "plot_steady_diameters",
+    "plot_steady_state",
     "plot_stocking",
     "plot_strategies",
+    "plot_succession",
     "write_report",
 ]

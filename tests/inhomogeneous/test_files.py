@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from inhomogeneous import read_table
 from inhomogeneous._files import atomic_write, csv_text, staged_folder, write_csv
 
 
@@ -67,3 +68,9 @@ def test_any_text_comes_back_from_a_csv_with_at_most_an_apostrophe(names):
     for name, (cell,) in zip(names, rows, strict=True):
         assert cell in (name, f"'{name}")
         assert not cell.lstrip().startswith(tuple("=+-@"))
+
+
+def test_a_table_of_ours_reads_back_with_its_names(tmp_path):
+    names = ["=SUM(A1)", "-minus", "'quoted", "@home", "plain"]
+    write_csv(pd.DataFrame({"species": names, "group": 1}), tmp_path / "groups.csv")
+    assert read_table(tmp_path / "groups.csv").species.tolist() == names

@@ -159,7 +159,7 @@ def test_species_without_their_trait_are_unclassified(forest, census):
 def test_held_out_scores_follow_the_densities(census):
     formulas = {f"{process}_formula": "1" for process in ("growth", "mortality", "recruitment")}
     early, late = census.select(until=1986), census.select(years=[1986, 1988])
-    scores = ForestModel(**formulas, **UNPENALISED).fit(early).score(late)
+    scores = ForestModel(**formulas, **UNPENALISED, growth_family="gaussian").fit(early).score(late)
     increments, rate = early.growth_table().increment, early.mortality_table().died.mean()
     expected = {
         "growth": stats.norm.logpdf(

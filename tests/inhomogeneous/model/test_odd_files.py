@@ -79,10 +79,6 @@ def test_a_formula_in_a_file_is_never_run(load, census, tmp_path, monkeypatch, f
     assert not (tmp_path / "ran").exists()
 
 
-def unchecked(*case):
-    return pytest.param(*case, marks=pytest.mark.xfail(reason="loading does not check this field"))
-
-
 @pytest.mark.parametrize(
     ("where", "value"),
     [
@@ -93,16 +89,16 @@ def unchecked(*case):
         ((*GROWTH, "coef"), [[0.5, NAN, 0]]),
         ((*GROWTH, "membership"), [[1.0]]),
         ((*GROWTH, "largest"), [1e9]),
-        unchecked(("version",), float("inf")),
-        unchecked(("params", "random_state"), "x"),
-        unchecked((*GROWTH, "offset"), NAN),
-        unchecked((*GROWTH, "terms", 0), [["unknown", 1]]),
-        unchecked(("forests", 0, "recruiters", "Oak"), None),
-        unchecked(("forests", 0, "abundance", "Oak"), -1),
-        unchecked(("forests", 0, "site_means"), {}),
-        unchecked(("forests", 0, "notes"), None),
-        unchecked(("forests", 0, "years"), None),
-        unchecked(("forests", 1, "step"), "x"),
+        (("version",), float("inf")),
+        (("params", "random_state"), "x"),
+        ((*GROWTH, "offset"), NAN),
+        ((*GROWTH, "terms", 0), [["unknown", 1]]),
+        (("forests", 0, "recruiters", "Oak"), None),
+        (("forests", 0, "abundance", "Oak"), -1),
+        (("forests", 0, "site_means"), {}),
+        (("forests", 0, "notes"), None),
+        (("forests", 0, "years"), None),
+        (("forests", 1, "step"), "x"),
     ],
     ids=str,
 )

@@ -13,6 +13,7 @@ from inhomogeneous import Climate, Harvest, Scenario, Stand
 from inhomogeneous.model.matrix_model import MatrixModel
 from inhomogeneous.projection.runner import project
 from inhomogeneous.usher import BreakClasses
+from mixglm import Distribution
 
 BREAKS, DBH = [10, 15, 25, 60], np.array([12.5, 20, 42.5, 77.5])
 SPECIES = pd.DataFrame(
@@ -117,10 +118,11 @@ def test_a_log_link_of_growth(plain, stand):
     forest = plain._fitted
     rate, speeds = forest.rates["growth"], np.array([0.2, 0.5])
     ends = []
-    for link, level in [("identity", speeds), ("log", np.log(speeds))]:
+    for family, level in [("gaussian", speeds), ("gamma", np.log(speeds))]:
+        laws = [Distribution(family, scale=1)] * 2
         coef = np.zeros_like(rate.grouping.coef)
         coef[:, 0] = level
-        own = replace(rate, grouping=replace(rate.grouping, coef=coef, link=link), offset=0.0)
+        own = replace(rate, grouping=replace(rate.grouping, coef=coef, laws=laws), offset=0.0)
         guards = replace(forest.safeguards, size_limit=True)
         changed = replace(forest, rates=forest.rates | {"growth": own}, safeguards=guards)
         ends.append(project(changed, stand, 100, record_every=100).by_class().density)
