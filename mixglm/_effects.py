@@ -16,7 +16,7 @@ from mixglm._typing import Floats, Indices
 
 _MAX_PASSES = 12
 _MAX_STEP = 3.0  # of a level on a log or logit scale, before the rows are read again
-_NEAR = 0.1
+_NEAR, _EXACT_WITHIN = 0.1, 6.0
 _SETTLED = 1e-3  # log-likelihood that a further step could gain, which the curve then supplies
 
 
@@ -101,18 +101,15 @@ class Curve:
         at, skew = np.zeros(rows.n_units), np.full(rows.n_units, family.skew)
         loss, descent, curvature = rows.expand(family, at)
         curve = cls(at, loss, descent, curvature, skew)
-        if family.has_constant_skew:
+        if family.is_quadratic:
             return curve
-        reach = np.full(rows.n_units, np.inf if family.link == "identity" else _MAX_STEP)
+        is_safe = family.link == "identity" or family.has_constant_skew
+        reach = np.full(rows.n_units, np.inf if is_safe else _MAX_STEP)
         step = np.zeros(rows.n_units)
         for _ in range(_MAX_PASSES):
             found, before = curve.integrate(ratio, family.scale), step
             step = found.level - curve.at
-            moves = step**2 * curve.curvature > 2 * _SETTLED * family.scale**2
-            # Far out in a tail there is no curvature, however much is left to gain.
-            moves |= np.abs(step) > _NEAR * (family.scale if family.link == "identity" else 1)
-            if family.link != "identity":  # the log determinant moves with the level
-                moves |= np.abs(step) * found.spread * curve.curvature > 2 * _SETTLED
+            moves = curve._is_unsettled(found, family)
             if not moves.any():
                 return curve
             reach = np.where(np.abs(before) < reach, reach, 2 * reach)
@@ -132,10 +129,21 @@ class Curve:
         nearby = self._moved(step, step > 0, rows.expand(family, self.at + step), family)
         return replace(self, skew=nearby.skew)
 
+    def _is_unsettled(self, found: Integrated, family: Family) -> np.ndarray:
+        distance, scale = np.abs(found.level - self.at), family.scale
+        if family.has_constant_skew:  # the curve is exact, but far down it digits cancel
+            return distance > _EXACT_WITHIN
+        has_gain = distance**2 * self.curvature > 2 * _SETTLED * scale**2
+        # Far out in a tail there is no curvature, however much is left to gain.
+        if family.link == "identity":
+            return has_gain | (distance > _NEAR * scale)
+        moves_determinant = distance * found.spread * self.curvature > 2 * _SETTLED
+        return has_gain | (distance > _NEAR) | moves_determinant
+
     def _moved(self, step: Floats, moves: np.ndarray, sums: Floats, family: Family) -> "Curve":
         loss, descent, curvature = np.where(moves, sums, [self.loss, self.descent, self.curvature])
         skew = self.skew.copy()
-        if family.link != "identity":
+        if family.link != "identity" and not family.has_constant_skew:
             change = np.log((curvature + 1e-300) / (self.curvature + 1e-300))
             skew[moves] = (change[moves] / step[moves]).clip(-1, 1)
         return Curve(self.at + step, loss, descent, curvature, skew)

@@ -146,7 +146,7 @@ def _pool(
     return block, size, share
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, error_model="numpy")  # a start that overflows must lose, not raise
 def _normalise(joint: Floats, copies: Floats) -> float:
     """Turn log joint densities into posteriors, in place, and return the log-likelihood."""
     log_likelihood = 0.0

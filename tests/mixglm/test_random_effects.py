@@ -156,8 +156,8 @@ def test_a_level_is_the_posterior_mean_by_quadrature():
     )
 
 
-@pytest.mark.parametrize("name", ["bernoulli", "negative_binomial"])
-@given(st.floats(-150, 150), st.floats(0.01, 500), st.integers(0, 1))
+@pytest.mark.parametrize("name", ["bernoulli", "poisson", "negative_binomial"])
+@given(st.floats(-300, 300), st.floats(0.01, 500), st.integers(0, 1))
 def test_a_level_far_out_in_a_tail_never_makes_a_probability_above_one(name, eta, spread, y):
     own = {"overdispersion": 1.0} if name == "negative_binomial" else {}
     law = Distribution(name, species_sd=spread, **own)
