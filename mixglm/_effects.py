@@ -17,7 +17,7 @@ from mixglm._typing import Floats, Indices
 _MAX_PASSES = 12
 _MAX_STEP = 3.0  # of a level on a log or logit scale, before the rows are read again
 _NEAR, _EXACT_WITHIN = 0.1, 6.0
-_SETTLED = 1e-3  # log-likelihood that a further step could gain, which the curve then supplies
+_SETTLED = 1e-3  # log-likelihood by which a curve may be off
 
 
 @dataclass(frozen=True)
@@ -133,11 +133,12 @@ class Curve:
         distance, scale = np.abs(found.level - self.at), family.scale
         if family.has_constant_skew:  # the curve is exact, but far down it digits cancel
             return distance > _EXACT_WITHIN
-        has_gain = distance**2 * self.curvature > 2 * _SETTLED * scale**2
+        order = 3 if family.has_true_curvature else 2  # of the curve's error
+        has_gain = distance**order * self.curvature > 2 * _SETTLED * scale**2
         # Far out in a tail there is no curvature, however much is left to gain.
         if family.link == "identity":
             return has_gain | (distance > _NEAR * scale)
-        moves_determinant = distance * found.spread * self.curvature > 2 * _SETTLED
+        moves_determinant = distance * found.spread * self.curvature > 10 * _SETTLED
         return has_gain | (distance > _NEAR) | moves_determinant
 
     def _moved(self, step: Floats, moves: np.ndarray, sums: Floats, family: Family) -> "Curve":

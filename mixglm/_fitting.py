@@ -13,10 +13,10 @@ from mixglm._data.component import Component
 from mixglm._data.sample import Sample
 from mixglm._dispersion import estimate_dispersion
 from mixglm._em.engines import EM, best_engine, block_engine
-from mixglm._em.state import Mixture, Problem
+from mixglm._em.state import COARSE_TOL, Mixture, Problem
 from mixglm._families.plain import Gaussian
 from mixglm._search.sketch import Sketch
-from mixglm._search.strategies import SEARCH_TOL, Search, is_degenerate
+from mixglm._search.strategies import Search, is_degenerate
 from mixglm._traits import Traits
 from mixglm._tuning import Lasso
 from mixglm._typing import Floats
@@ -101,7 +101,7 @@ class Fitter:
     def _refine(self, sketch: Sketch, found: Mixture, lasso: Lasso | None) -> Candidate:
         """Fit the whole problem, with its penalty, closely enough to compare candidates."""
         start = sketch.extend(found)
-        tol = max(self.tol, SEARCH_TOL)
+        tol = max(self.tol, COARSE_TOL)
         candidate = Candidate(start, np.zeros(start.n_components), start.coef)
         if lasso is None:
             return replace(candidate, mixture=self.converge(start, tol))

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from mixglm._typing import Floats, Indices, Matrix
 
-CHUNK = 8192  # rows handled at once: temporaries stay small and in the processor's cache
+CHUNK = 16000  # rows handled at once: temporaries stay small and in the processor's cache
 _CONSTANT_SPREAD = 1e-13  # relative to the mean: what rounding alone can produce
 
 

@@ -11,7 +11,14 @@ from mixglm._data.component import NEGLIGIBLE, Component
 from mixglm._data.sample import Sample
 from mixglm._em.on_blocks import BlockEM
 from mixglm._em.shapes import fit_shape
-from mixglm._em.state import MIN_WEIGHT, Mixture, Problem, posteriors, unit_log_densities
+from mixglm._em.state import (
+    COARSE_TOL,
+    MIN_WEIGHT,
+    Mixture,
+    Problem,
+    posteriors,
+    unit_log_densities,
+)
 from mixglm._typing import Floats, Mask
 
 
@@ -28,7 +35,8 @@ class RowEM(ABC):
 
     def resume(self, start: Mixture, max_iter: int, tol: float) -> Mixture:
         """Run EM from parameters that were fitted to the exact likelihood."""
-        return self._converge(self.evaluate(start), max_iter, tol)
+        within = start.membership > 0 if tol >= COARSE_TOL else None
+        return self._converge(self.evaluate(start, within), max_iter, tol)
 
     def _converge(self, mixture: Mixture, max_iter: int, tol: float) -> Mixture:
         strides = self._strides(mixture, tol)
@@ -100,6 +108,7 @@ class ExpandingEM(RowEM):
     """
 
     _INNER_ITER = 100
+    _OUT_OF_REACH = 1e-40  # a posterior that is not looked at again until the next start
     _RADIUS = 1.0  # the most that a stride may move eta; it shrinks where the blocks mislead
 
     def local(self, mixture: Mixture) -> BlockEM:
@@ -113,8 +122,7 @@ class ExpandingEM(RowEM):
     def _strides(self, mixture: Mixture, tol: float) -> Iterator[Mixture]:
         radius = self._RADIUS
         while True:
-            # A unit whose posterior has underflowed is out of one stride's reach.
-            blocks, within = self._expand(mixture), mixture.membership > 0
+            blocks, within = self._expand(mixture), mixture.membership > self._OUT_OF_REACH
             for _ in range(3):
                 near = BlockEM(self.problem, blocks, radius, keeps_scale=True)
                 leap = near.run(mixture, self._INNER_ITER, tol / 20)

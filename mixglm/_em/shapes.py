@@ -10,11 +10,11 @@ from itertools import combinations
 
 import numpy as np
 
-from mixglm._data.component import NEGLIGIBLE
 from mixglm._data.sample import Sample
 from mixglm._typing import Floats
 
 STEP = 3e-4  # of finite differences
+_MEMBER = 1e-5  # units less likely to belong would cost time and change nothing
 _FARTHEST = 7.0
 _STRIDE = 0.7
 _TRUSTED = 0.01  # a step this short needs no check
@@ -61,7 +61,7 @@ def fit_shape(
 
     Extra zeros trade off against the intercept, so the two move together. Other shapes do not.
     """
-    chosen = membership > NEGLIGIBLE
+    chosen = membership > _MEMBER
     profile, weight = sample.profile(coef, chosen), membership * sample.copies * chosen
     coordinates = Coordinates.of(sample, min_scale)
     size = len(coordinates.start)

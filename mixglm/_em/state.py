@@ -8,6 +8,7 @@ from mixglm._data.sample import Sample
 from mixglm._solvers.newton import Newton, l1_penalty
 from mixglm._typing import Floats, Indices
 
+COARSE_TOL = 0.03  # in log-likelihood: enough to rank optima
 MIN_WEIGHT = 1e-12  # an emptied component keeps a finite log weight
 
 

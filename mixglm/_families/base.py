@@ -28,6 +28,7 @@ class Family(ABC):
     has_scale: ClassVar[bool] = False
     is_quadratic: ClassVar[bool] = False
     is_discrete: ClassVar[bool] = False
+    has_true_curvature: ClassVar[bool] = True
     shapes: ClassVar[tuple[str, ...]] = ()  # fields that are estimated, besides the scale
     # The slope of log curvature in eta, and whether that holds at every eta or is a first guess.
     skew: ClassVar[float] = 1.0

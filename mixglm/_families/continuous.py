@@ -8,7 +8,7 @@ from scipy.stats import poisson
 
 from mixglm._families.base import TINY_RATE, Expansion, Family, bounded, times
 from mixglm._families.plain import Gaussian
-from mixglm._families.special import log_rising, stirling_error, tweedie_peak
+from mixglm._families.special import log_rising, stirling_error, tweedie_terms
 from mixglm._typing import Floats
 
 _MAX_DF = 1e14
@@ -20,7 +20,7 @@ class StudentT(Gaussian):
 
     name = "student_t"
     shapes = ("df",)
-    is_quadratic = has_constant_skew = False
+    is_quadratic = has_constant_skew = has_true_curvature = False
 
     df: float = 6.0
 
@@ -162,6 +162,5 @@ class Tweedie(_PowerVariance):
     def _loss(self, y: Floats, seen: Floats, expected: Floats, exposure: Floats | None) -> Floats:
         power, variance = self.power, self.scale**2
         log_jumps = self._log_jumps(np.log(y + 1e-300), exposure, self.scale)
-        rest = np.exp(log_jumps) / (power - 1) + tweedie_peak(log_jumps, power)
-        rest[y == 0] = np.log(self.scale)
-        return seen / (power - 1) + expected / (2 - power) - variance * rest
+        rest = tweedie_terms(y, log_jumps, power, np.log(self.scale))
+        return seen * (1 / (power - 1)) + expected * (1 / (2 - power)) - variance * rest

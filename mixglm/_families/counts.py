@@ -34,7 +34,7 @@ class NegativeBinomial(Poisson):
 
     def loss(self, y: Floats, eta: Floats, exposure: Floats | None) -> Floats:
         eta = bounded(eta)
-        return self._loss(y, eta, times(np.exp(eta), exposure) / self._size)
+        return self._loss(y, eta, times(np.exp(eta), exposure) * (1 / self._size))
 
     def expand(self, y: Floats, eta: Floats, exposure: Floats | None) -> Expansion:
         eta = bounded(eta)
@@ -65,7 +65,7 @@ class ZeroInflatedPoisson(Poisson):
 
     name = "zero_inflated_poisson"
     shapes = ("zero_inflation",)
-    has_constant_skew = False
+    has_constant_skew = has_true_curvature = False
 
     zero_inflation: float = 0.1
 
@@ -101,7 +101,7 @@ class ZeroInflatedPoisson(Poisson):
 
     def _chance(self, loss: Floats) -> Floats:
         """Return the chance of a zero of either kind; it means nothing on other rows."""
-        return self.zero_inflation + np.exp(-loss.clip(0, 700))
+        return self.zero_inflation + np.exp(-np.abs(loss))
 
 
 @dataclass(frozen=True)

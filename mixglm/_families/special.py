@@ -34,17 +34,19 @@ def log_rising(size: float, count: Floats | float) -> Floats:
     return (size + count - 0.5) * np.log1p(count / size) - count + remainder
 
 
-def tweedie_peak(log_jumps: Floats, power: float) -> Floats:
-    """Return log(y * density) at a response y equal to the mean, less half of log_jumps.
+def tweedie_terms(y: Floats, log_jumps: Floats, power: float, at_zero: float) -> Floats:
+    """Return the terms of a Tweedie log density that depend on the dispersion but not the mean.
 
-    A Tweedie variable is a Poisson sum of gamma jumps. This term depends on nothing but their
-    mean number, so the series of Dunn and Smyth (2005) is summed once, on a grid.
+    A Tweedie variable is a Poisson sum of gamma jumps; log_jumps is the log of their mean number
+    if the mean were y. The series of Dunn and Smyth (2005) depends on nothing else, so it is summed
+    once, on a grid.
     """
-    return _interpolate(_peak_spline(power), log_jumps, (2 - power) / (power - 1))
+    return _interpolate(_peak_spline(power), y, log_jumps, np.exp(log_jumps), power, at_zero)
 
 
 @lru_cache(maxsize=16)
 def _peak_spline(power: float) -> Floats:
+    """Return the pieces of log(y * density) at a y equal to the mean, less half of log_jumps."""
     shape, knots = (2 - power) / (power - 1), np.linspace(_LOW, _HIGH, _KNOTS)
     values = np.empty(_KNOTS)
     for part in np.array_split(np.arange(_KNOTS), 58):
@@ -59,12 +61,16 @@ def _peak_spline(power: float) -> Floats:
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _interpolate(pieces: Floats, at: Floats, shape: float) -> Floats:
-    values, width = np.empty(len(at)), (_HIGH - _LOW) / len(pieces)
+def _interpolate(
+    pieces: Floats, y: Floats, at: Floats, jumps: Floats, power: float, at_zero: float
+) -> Floats:
+    values, width = np.empty(len(at)), (_HIGH - _LOW) / (_KNOTS - 1)
+    below, each = (2 - power) / (power - 1) + 0.5, 1 / (power - 1)  # below the grid is one jump
     for i in range(len(at)):
-        inside = min(max(at[i], _LOW), _HIGH)
-        j = min(int((inside - _LOW) * (1 / width)), len(pieces) - 1)
-        x = inside - _LOW - j * width
-        values[i] = ((pieces[j, 0] * x + pieces[j, 1]) * x + pieces[j, 2]) * x + pieces[j, 3]
-        values[i] += (shape + 0.5) * min(at[i] - _LOW, 0.0)  # below the grid there is one jump
+        inside = min(max(at[i], _LOW), _HIGH) - _LOW
+        j = min(np.uintp(inside * (1 / width)), np.uintp(_KNOTS - 2))
+        x = inside - j * width
+        peak = ((pieces[j, 0] * x + pieces[j, 1]) * x + pieces[j, 2]) * x + pieces[j, 3]
+        value = peak + below * min(at[i] - _LOW, 0.0) + each * jumps[i]
+        values[i] = at_zero + (y[i] > 0) * (value - at_zero)
     return values

@@ -11,10 +11,9 @@ from mixglm._data.component import Component
 from mixglm._data.sample import Sample
 from mixglm._em.on_blocks import BlockEM
 from mixglm._em.on_rows import ExpandingEM
-from mixglm._em.state import Mixture
+from mixglm._em.state import COARSE_TOL, Mixture
 from mixglm._search.moves import divide, merges, reassignments, shake, splits, whitener
 
-SEARCH_TOL = 0.03  # in log-likelihood: enough to rank optima
 _SCREEN_ITER = 6
 _SHORTLIST = 3
 _FULL_ITER = 200
@@ -42,7 +41,7 @@ class Search:
         self._sample = sample = em.problem.sample
         everyone = np.ones(sample.n_units)
         start = em.problem.start(everyone[None], Component.of(sample, everyone).flat())
-        self.pooled = em.run(start, _FULL_ITER, SEARCH_TOL)
+        self.pooled = em.run(start, _FULL_ITER, COARSE_TOL)
         block = np.sum(em.local(self.pooled).blocks[0] * sample.copies[:, None], axis=0)
         gram, _ = unpack(block, sample.n_terms)
         self._whiten = whitener(gram / gram[0, 0])
@@ -72,7 +71,7 @@ class Search:
             start = self.pooled.restart(
                 np.eye(n_components)[:, labels], np.zeros(n_components, int)
             )
-            fits.append(self._refill(self._em.run(start, _FULL_ITER, SEARCH_TOL), rng))
+            fits.append(self._refill(self._em.run(start, _FULL_ITER, COARSE_TOL), rng))
         return max(fits, key=self._merit)
 
     def _refill(self, mixture: Mixture, rng: np.random.Generator) -> Mixture:
@@ -108,7 +107,7 @@ class Search:
             )
             regrown = (splits(local, each, self._whiten, rng) for each in smaller)
             starts = chain(reassignments(local, mixture), *regrown)
-            bar = self._merit(local.run(mixture, _FULL_ITER, SEARCH_TOL / 10), _WORTH_A_MOVE)
+            bar = self._merit(local.run(mixture, _FULL_ITER, COARSE_TOL / 10), _WORTH_A_MOVE)
             shortlist = self._shortlist(local, starts)
             if not shortlist or self._merit(shortlist[0]) <= bar:
                 break
@@ -121,13 +120,13 @@ class Search:
     def _shortlist(
         self, local: BlockEM, starts: Iterable[Mixture], keep: int = _SHORTLIST
     ) -> list[Mixture]:
-        screened = (local.run(start, _SCREEN_ITER, SEARCH_TOL) for start in starts)
+        screened = (local.run(start, _SCREEN_ITER, COARSE_TOL) for start in starts)
         best = nlargest(keep, screened, key=self._merit)
-        finished = [local.run(each, _FULL_ITER, SEARCH_TOL / 10) for each in best]
+        finished = [local.run(each, _FULL_ITER, COARSE_TOL / 10) for each in best]
         return sorted(finished, key=self._merit, reverse=True)
 
     def _finish(self, start: Mixture) -> Mixture:
-        return self._em.run(start, _EXACT_ITER, SEARCH_TOL)
+        return self._em.run(start, _EXACT_ITER, COARSE_TOL)
 
     def _merit(self, mixture: Mixture, margin: float = 0.0) -> tuple[bool, float]:
         if not np.isfinite(mixture.log_likelihood):

@@ -128,6 +128,18 @@ def test_with_levels_groups_follow_the_response_and_not_the_abundance(name):
     assert EVERY[name](range(1, 6)).fit(data.X, *data.given).n_components_ == 5
 
 
+def test_levels_never_fit_worse_than_the_plain_model_that_they_hold():
+    data = simulate("poisson", n_species=45, rows=30)
+    data.y = np.random.default_rng(0).poisson(np.exp(1.2 * data.labels[data.species] - 1))
+    plain, levelled = (
+        PoissonMixtureRegressor(range(1, 6), penalty=None, species_levels=each)
+        .fit(data.X, data.y, data.species)
+        .selection_.log_likelihood[:3]
+        for each in (False, True)
+    )
+    assert np.all(levelled > plain - 0.05)
+
+
 def test_predictions_integrate_over_what_is_unknown_about_a_level():
     data = simulate("poisson", groups=[2], n_species=12, rows=20, species_sd=0.8)
     model = PoissonMixtureRegressor(1, species_levels=True).fit(data.X, *data.given)
