@@ -3,7 +3,6 @@
 python benchmarks/count_methods.py speed             50 chains on 93 species; the curve on 94
 python benchmarks/count_methods.py table2 [N] [em]   the simulations of Mortier et al. (2013)
 python benchmarks/count_methods.py schedules         the default annealing against the paper's
-python benchmarks/count_methods.py sites FOLDER      default fits and hindcasts on the public sites
 python benchmarks/count_methods.py figure FOLDER     docs/aggregation_paracou.png
 """
 
@@ -15,14 +14,11 @@ from time import process_time
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from sites import read_sites
 from timing import timed
 
-from inhomogeneous import ForestWarning, read_census
-from inhomogeneous.grouping.usher_mixture.priors import UsherPriors
-from inhomogeneous.methods._aggregation import AggregationGroups
-from inhomogeneous.methods._bayesian_usher import BayesianUsherMixture
-from inhomogeneous.methods._usher_em import UsherMixtureEM
-from inhomogeneous.report._count_figures import plot_error_curve
+from inhomogeneous import AggregationGroups, BayesianUsherMixture, ForestWarning, UsherMixtureEM
+from inhomogeneous.report import plot_error_curve
 from mixglm.metrics import i1_score, i2_score
 
 CLASSES = np.array([10, 15, 20, 25, 30, 40, 50, 60])
@@ -118,34 +114,8 @@ def schedules() -> None:
         print("default over Ward's, at most:", (quick["error"] / quick["ward"]).max())
 
 
-def paracou(folder: str):
-    return read_census(Path(folder) / "paracou/paracou_p6.csv", plot_area=1.5625)
-
-
-def sites(folder: str) -> None:
-    scbi = read_census(sorted(Path(folder).glob("scbi/scbi.stem*.rdata")), min_dbh=10)
-    methods = {
-        "Bayesian": BayesianUsherMixture(),
-        "Bayesian, pooled prior": BayesianUsherMixture(priors=UsherPriors(transitions="pooled")),
-        "EM": UsherMixtureEM(),
-        "aggregation": AggregationGroups(),
-    }
-    for site, census, split in [("Paracou", paracou(folder), 1995), ("SCBI", scbi, 2013)]:
-        before, after = census.stand(split), census.stand()
-        for name, method in methods.items():
-            method.fit(census.select(until=split))
-            end = method.project(before, after.year - split).summary().iloc[-1]
-            start = process_time()
-            method.fit(census)
-            print(
-                f"{site}, {name}: {method.n_groups_} groups in {process_time() - start:.1f} s;",
-                f"hindcast from {split}: density {end['density'] / after.density - 1:+.1%},",
-                f"basal area {end['basal_area'] / after.basal_area - 1:+.1%}",
-            )
-
-
 def figure(folder: str) -> None:
-    census = paracou(folder)
+    census, _ = read_sites(folder)["Paracou"]
     picture = Figure(figsize=(11, 4.4), layout="constrained")
     for ax, prediction in zip(picture.subplots(1, 2), ("rates", "lambda"), strict=True):
         method = AggregationGroups(prediction=prediction, min_trees=10, step=2).fit(census)
@@ -158,7 +128,7 @@ def figure(folder: str) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ForestWarning)
-    commands = {each.__name__: each for each in (speed, table2, schedules, sites, figure)}
+    commands = {each.__name__: each for each in (speed, table2, schedules, figure)}
     if len(sys.argv) < 2 or sys.argv[1] not in commands:
         sys.exit(__doc__)
     commands[sys.argv[1]](*sys.argv[2:])

@@ -34,10 +34,10 @@ WELL_SAMPLED = 5  # stems/ha
 def sites(folder: str) -> None:
     splits = read_sites(folder)
     for name, (census, held_out) in splits.items():
-        for safeguards in (True, False):
-            result = validate(census, ForestModel(safeguards=safeguards), **held_out)
+        for kind, model in [("default", ForestModel()), ("published", ForestModel.as_published())]:
+            result = validate(census, model, **held_out)
             print(
-                f"\n{name}, safeguards={safeguards}",
+                f"\n{name}, {kind}",
                 result.summary().round(3).to_string(),
                 sep="\n",
             )
@@ -57,10 +57,10 @@ def sites(folder: str) -> None:
         models = {
             "default": model,
             "anchored": model.anchor(stand),
-            "plain": ForestModel(safeguards=False).fit(census),
+            "published": ForestModel.as_published().fit(census),
         }
         for kind, each in models.items():
-            ratio = each.project(stand, 500, step=0.005 if kind == "plain" else None).summary()[
+            ratio = each.project(stand, 500, step=0.005 if kind == "published" else None).summary()[
                 INDICATORS
             ] / [
                 stand.basal_area,

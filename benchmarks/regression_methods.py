@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from sites import read_sites
 from sklearn.metrics import adjusted_rand_score
 from timing import timed
 
@@ -38,10 +39,9 @@ cat(seconds, format(slopes, digits = 12))
 
 
 def sites(folder: str) -> None:
-    data = Path(folder)
+    public = read_sites(folder)
     splits = {
-        "Paracou": (read_census(data / "paracou/paracou_p6.csv", plot_area=1.5625), 1995),
-        "SCBI": (read_census(sorted(data.glob("scbi/scbi.stem*.rdata")), min_dbh=10), 2013),
+        **{name: (public[name][0], public[name][1]["until"]) for name in ("Paracou", "SCBI")},
         "simulated": (read_census(SimulatedForest().table, plot_area=1), 1992),
     }
     methods = {

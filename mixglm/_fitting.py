@@ -19,7 +19,7 @@ from mixglm._search.sketch import Sketch
 from mixglm._search.strategies import Search, is_degenerate
 from mixglm._traits import Traits
 from mixglm._tuning import Lasso
-from mixglm._typing import Floats
+from mixglm._typing import Floats, Indices
 
 _TUNING_ROUNDS = 4
 _FINISHING_ROUNDS = 20
@@ -63,6 +63,7 @@ class Fitter:
     seed: int
     dispersion: float | None  # None estimates it
     traits: Traits | None = None
+    first_labels: Indices | None = None  # they take the place of the search
 
     def fit(self, n_jobs: int | None, advance: Callable[[], None]) -> Selection:
         """Fit every candidate and finish the best; advance is called twice for each."""
@@ -90,6 +91,8 @@ class Fitter:
         self, sketch: Sketch, parallel: Parallel, rng: np.random.Generator
     ) -> Iterable[Mixture]:
         search = Search(block_engine(sketch.part))
+        if self.first_labels is not None:
+            return (search.follow(self.first_labels[sketch.units], k, rng) for k in self.candidates)
         if self.n_init is None:
             grown = search.grow(max(self.candidates), rng)
             return (each for each in grown if each.n_components in self.candidates)

@@ -115,7 +115,8 @@ def _found_groups(
         if named["died"].any() and len(named) > len(frame) / 2:
             frame = named
     rows, family = tables.observations(process, frame), settings.families[process]
-    grouping, notes = fit_mixture(rows, settings.n_groups[process], family, **params)
+    start = settings.starts[process] if settings.starts and units is None else None
+    grouping, notes = fit_mixture(rows, settings.n_groups[process], family, **params, init=start)
     grouping = with_unbiased_mean(grouping, rows, **params)
     if grouping.likelihood is not None:  # the means need not come in the order of the centres
         usual = np.r_[1.0, np.average(rows.X, axis=0, weights=rows.weight) if rows.X.size else []]

@@ -87,6 +87,7 @@ class Settings:
     step: float
     safeguards: Safeguards
     dispersions: dict[str, float] | None = None  # known from an earlier fit
+    starts: dict[str, pd.Series] | None = None  # that fit's groups, from which EM then starts
 
     @classmethod
     def of(cls, params: Mapping[str, Any]) -> "Settings":

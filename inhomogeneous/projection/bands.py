@@ -84,7 +84,7 @@ def refit(
     seed: int,
     n_jobs: int | None,
 ) -> Iterator[Forest]:
-    """Return n fits to resampled tables. Groups and covariates are chosen afresh, but not K."""
+    """Return n fits to resampled tables. EM starts from the groups found, and keeps K."""
     check_count("n", n, 2)
     if by not in ("trees", "plots"):
         raise ValueError(f"by must be 'trees' or 'plots', not {by!r}.")
@@ -95,7 +95,10 @@ def refit(
     n_groups = {process: [len(rate.grouping.coef)] for process, rate in forest.rates.items()}
     mixture = settings.mixture | {"n_jobs": None, "random_state": seed}
     dispersions = {process: rate.grouping.dispersion for process, rate in forest.rates.items()}
-    settings = replace(settings, n_groups=n_groups, mixture=mixture, dispersions=dispersions)
+    starts = {process: rate.grouping.labels for process, rate in forest.rates.items()}
+    settings = replace(
+        settings, n_groups=n_groups, mixture=mixture, dispersions=dispersions, starts=starts
+    )
     return Parallel(n_jobs, return_as="generator")(
         delayed(_replicate)(forest, settings, tables, by, [seed, i]) for i in range(n)
     )

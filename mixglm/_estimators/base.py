@@ -49,6 +49,7 @@ class BaseMixture(PredictionMixin, TablesMixin, BaseEstimator):
         trait_columns: Sequence[Column] | None = None,
         search: str = "split",
         n_init: int = 10,
+        init: Mapping[Any, Any] | None = None,
         weight_update: str = "species",
         solver: str = "auto",
         max_iter: int = 1000,
@@ -72,6 +73,7 @@ class BaseMixture(PredictionMixin, TablesMixin, BaseEstimator):
         self.trait_columns = trait_columns
         self.search = search
         self.n_init = n_init
+        self.init = init
         self.weight_update = weight_update
         self.solver = solver
         self.max_iter = max_iter

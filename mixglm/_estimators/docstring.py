@@ -41,6 +41,8 @@ _SHARED_DOC = """
         Grow the mixture by splitting, merging and reassigning, or start from random partitions.
     n_init : int, default=10
         Number of starts for each candidate when ``search="random"``.
+    init : mapping or Series, optional
+        A group for some or all of the species, from which EM starts instead of searching.
     weight_update : {{"species", "rows"}}, default="species"
         Mixing weights are the mean posterior over species, which maximises the likelihood, or over
         rows, as in Mortier et al. (2015).

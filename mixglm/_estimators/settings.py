@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from sklearn.utils import check_random_state
 
@@ -22,7 +23,7 @@ from mixglm._fitting import Fitter, scale_floor
 from mixglm._solvers.newton import Newton
 from mixglm._solvers.quadratic import GramQuadratic, Quadratic
 from mixglm._tuning import Lasso
-from mixglm._typing import Floats, Matrix
+from mixglm._typing import Floats, Indices, Matrix
 
 _MAX_GRAM_SLOPES = 100
 _SMALL_MATRIX = 2**20  # entries
@@ -76,9 +77,10 @@ def make_fitter(params: Mapping[str, Any], training: Training, layout: Layout, u
     if sample.family.has_scale:
         problem = replace(problem, min_scale=params.get("min_scale") or scale_floor(problem))
     seed = int(check_random_state(params["random_state"]).randint(2**31 - 1))
+    candidates = _candidates(params["n_components"], sample.n_units, unit)
     return Fitter(
         problem,
-        _candidates(params["n_components"], sample.n_units, unit),
+        candidates,
         params["criterion"],
         _lasso(params, sample, layout, seed),
         params["n_init"] if params["search"] == "random" else None,
@@ -87,7 +89,22 @@ def make_fitter(params: Mapping[str, Any], training: Training, layout: Layout, u
         seed,
         None if params["dispersion"] == "auto" else float(params["dispersion"]),
         training.traits,
+        _first_labels(params["init"], training.species, candidates[0]),
     )
+
+
+def _first_labels(init: Any, species: pd.Index | None, least: int) -> Indices | None:
+    """Return each unit's group from 0, or -1 if it has none."""
+    if init is None:
+        return None
+    if not isinstance(init, Mapping | pd.Series):
+        raise ValueError(f"init must map species to groups, not {init!r:.80}.")
+    labels, groups = pd.factorize(pd.Series(init).reindex([] if species is None else species))
+    if not len(groups):
+        raise ValueError("init names none of the species.")
+    if len(groups) > least:
+        raise ValueError(f"init has {len(groups)} groups, more than n_components={least}.")
+    return labels
 
 
 def _candidates(n_components: Any, n_units: int, unit: str) -> list[int]:

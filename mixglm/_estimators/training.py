@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from mixglm._data.building import build_sample
 from mixglm._data.design import Scaling
@@ -24,6 +25,7 @@ class Training:
     level: float
     traits: Traits | None
     trait_scaling: Scaling
+    species: pd.Index | None  # of the sample's units
 
     @classmethod
     def of(
@@ -35,7 +37,7 @@ class Training:
         weight: Floats | None,
         params: Mapping[str, Any],
     ) -> "Training":
-        unit, tree, cluster = rows.units()[0], rows.trees(), rows.clusters()
+        (unit, names), tree, cluster = rows.units(), rows.trees(), rows.clusters()
         if unit is None and (params["species_levels"] or rows.traits is not None):
             name = "species_levels" if params["species_levels"] else "trait_columns"
             raise ValueError(f"{name} needs species: pass them, or set species_column.")
@@ -54,15 +56,15 @@ class Training:
             cluster=cluster,
             has_levels=params["species_levels"],
         )
-        if unit is None or rows.traits is None:
-            return cls(sample, scaling, level, None, Scaling(np.empty(0), np.empty(0)))
-        table = rows.unit_traits()
-        if weight is not None:
-            table = table[np.bincount(unit, weight) > 0]
+        kept = slice(None) if unit is None or weight is None else np.bincount(unit, weight) > 0
+        species = None if unit is None else names[kept]
+        if rows.traits is None:
+            return cls(sample, scaling, level, None, Scaling(np.empty(0), np.empty(0)), species)
+        table = rows.unit_traits()[kept]
         values = table.fillna(table.mean()).fillna(0.0).to_numpy()
         trait_scaling = Scaling.of(values, None)
         traits = Traits(trait_scaling.design(values, np.arange(len(values))))
-        return cls(sample, scaling, level, traits, trait_scaling)
+        return cls(sample, scaling, level, traits, trait_scaling, species)
 
     @property
     def mean_row(self) -> Floats:

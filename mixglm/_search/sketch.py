@@ -12,7 +12,7 @@ from mixglm._em.on_rows import ExtrapolatingEM
 from mixglm._em.state import Mixture, Problem
 from mixglm._solvers.newton import Newton
 from mixglm._solvers.quadratic import GramQuadratic
-from mixglm._typing import Indices
+from mixglm._typing import Indices, Mask
 
 _MAX_UNITS = 3000
 _MAX_SLOPES = 30
@@ -26,6 +26,7 @@ class Sketch:
     whole: Problem
     part: Problem
     terms: Indices
+    units: Mask
 
     @classmethod
     def of(cls, whole: Problem, n_components: int, rng: np.random.Generator) -> "Sketch":
@@ -33,12 +34,12 @@ class Sketch:
         n_units = min(affordable_units(sample, len(terms), n_components), _MAX_UNITS)
         n_units = max(n_units, n_components)
         is_small = sample.n_units <= n_units and len(terms) == sample.n_terms
+        chosen = np.full(sample.n_units, is_small)
         if not is_small or sparse.issparse(sample.matrix):
-            chosen = np.zeros(sample.n_units, dtype=bool)
             chosen[np.argsort(rng.random(sample.n_units) / 2 - sample.unit_rows)[:n_units]] = True
             sample = sample.subset(chosen, terms)
         newton = Newton(GramQuadratic, whole.newton.signs[terms])
-        return cls(whole, Problem(sample, newton, whole.min_scale), terms)
+        return cls(whole, Problem(sample, newton, whole.min_scale), terms, chosen)
 
     def extend(self, mixture: Mixture) -> Mixture:
         """Return a fit of the part as a start for the whole."""

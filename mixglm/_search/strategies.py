@@ -13,6 +13,7 @@ from mixglm._em.on_blocks import BlockEM
 from mixglm._em.on_rows import ExpandingEM
 from mixglm._em.state import COARSE_TOL, Mixture
 from mixglm._search.moves import divide, merges, reassignments, shake, splits, whitener
+from mixglm._typing import Indices
 
 _SCREEN_ITER = 6
 _SHORTLIST = 3
@@ -71,15 +72,25 @@ class Search:
             start = self.pooled.restart(
                 np.eye(n_components)[:, labels], np.zeros(n_components, int)
             )
-            fits.append(self._refill(self._em.run(start, _FULL_ITER, COARSE_TOL), rng))
+            fits.append(
+                self._refill(self._em.run(start, _FULL_ITER, COARSE_TOL), n_components, rng)
+            )
         return max(fits, key=self._merit)
 
-    def _refill(self, mixture: Mixture, rng: np.random.Generator) -> Mixture:
+    def follow(self, labels: Indices, n_components: int, rng: np.random.Generator) -> Mixture:
+        """Return the fit that EM reaches from given groups; a unit labelled -1 has none."""
+        membership = (np.arange(n_components)[:, None] == labels) * 1.0
+        membership[0] += not membership.any()  # all the labelled units may be outside a sketch
+        kept = np.flatnonzero(membership.any(axis=1))
+        start = self.pooled.restart(membership[kept], np.zeros(len(kept), int))
+        return self._refill(self._em.run(start, _FULL_ITER, COARSE_TOL), n_components, rng)
+
+    def _refill(self, mixture: Mixture, n_components: int, rng: np.random.Generator) -> Mixture:
         """Replace components that have emptied by splitting others."""
         kept = np.sum(mixture.membership * self._sample.copies, axis=1) > _EMPTY
         if not kept.all():
             mixture = self._finish(mixture.restart(mixture.membership[kept], np.flatnonzero(kept)))
-        while mixture.n_components < len(kept):
+        while mixture.n_components < n_components:
             mixture = self._split(mixture, self._em.local(mixture), rng)
         return mixture
 

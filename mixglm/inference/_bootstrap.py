@@ -119,7 +119,7 @@ def bootstrap(
     data = _Data(rows, response, weight, _clusters(rows, by, by_species), by_species)
     found = model._weigh_evidence(rows, response, weight)
     seed, fit_seed = check_random_state(random_state).randint(2**31 - 1, size=2).tolist()
-    fixed = {"n_components": model.n_components_, "dispersion": model.dispersion_}
+    fixed = {"n_components": model.n_components_, "dispersion": model.dispersion_, "init": None}
     blank = clone(model).set_params(**fixed, random_state=fit_seed, n_jobs=None, verbose=False)
     jobs = (
         delayed(_replicate)(blank, model._layout, data, found.membership, [seed, i])

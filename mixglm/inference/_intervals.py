@@ -60,7 +60,7 @@ def coef_intervals(
     """
     check_level(level)
     rows, response, weight = read_data(model, X, y, species, exposure, sample_weight)
-    plain = {"n_components": model.n_components_, "penalty": None, "signs": None}
+    plain = {"n_components": model.n_components_, "penalty": None, "signs": None, "init": None}
     training, fitter = model._prepare(rows, response, weight, model.get_params() | plain)
     mixture = fitter.converge(_start(model, training, fitter), model.tol)
     total, parts = information(fitter.problem, mixture, fitter.traits)

@@ -78,7 +78,7 @@ def test_five_hundred_years(sites, site, least_density):
     assert "no logged plot" in model.project(stand, 5, Scenario([Harvest()])).warnings[0]
 
 
-def test_the_plain_model_hindcasts_paracou(sites):
-    model = ForestModel(safeguards=False).fit(sites["paracou"].select(until=1995))
+def test_the_published_model_hindcasts_paracou(sites):
+    model = ForestModel.as_published().fit(sites["paracou"].select(until=1995))
     run = model.project(sites["paracou"].stand(1995, 1), 8).summary()
     assert run.basal_area[8] == pytest.approx(35.64, rel=0.03)

@@ -154,3 +154,22 @@ def test_generated_counts_have_the_stated_mean(dependence, ratio):
     group = data.labels[data.species]
     mean = np.exp(data.intercept[group] + data.X[:, 0] * data.coef[group, 0])
     assert np.mean(data.y / mean) == pytest.approx(ratio, rel=0.03)
+
+
+def test_em_can_start_from_the_groups_of_some_species(family):
+    data = simulate(family)
+    searched = fit(family, data)
+    for init in ({0: "low", 1: "middle", 2: "high", 3: "low", 99: "absent"}, {0: 0, 2: 1}):
+        assert fit(family, data, init=init).log_likelihood_ == pytest.approx(
+            searched.log_likelihood_, abs=0.5
+        )
+    # With two components either the lowest or the highest group can keep one to itself.
+    for alone in (0, 2):
+        labels = fit(family, data, 2, init=dict(enumerate(data.labels == alone))).labels_
+        assert_array_equal(labels == labels[alone], data.labels == alone)
+    for init, message in [
+        ({99: 0}, "none of the species"),
+        (dict(enumerate("abcd")), "has 4 groups"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            fit(family, data, init=init)

@@ -130,10 +130,9 @@ def test_with_levels_groups_follow_the_response_and_not_the_abundance(name):
 
 def test_levels_never_fit_worse_than_the_plain_model_that_they_hold():
     data = simulate("poisson", n_species=45, rows=30)
-    data.y = np.random.default_rng(0).poisson(np.exp(1.2 * data.labels[data.species] - 1))
     plain, levelled = (
         PoissonMixtureRegressor(range(1, 6), penalty=None, species_levels=each)
-        .fit(data.X, data.y, data.species)
+        .fit(data.X, *data.given)
         .selection_.log_likelihood[:3]
         for each in (False, True)
     )
