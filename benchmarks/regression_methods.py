@@ -28,7 +28,7 @@ PLAIN = {
     "competition_only": False,
     "min_stocking_range": 0,
     "shrink_mortality": False,
-    "spread_deaths": False,
+    "spread_unidentified": False,
 }
 NLME = """
 library(nlme); tables <- split(read.csv(commandArgs(TRUE)), ~species)

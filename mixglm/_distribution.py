@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
 from mixglm._data.design import chunks, sums_by
-from mixglm._effects import Curve, Predicted, Trees
+from mixglm._data.effects import Curve, Predicted, Trees
 from mixglm._families import FAMILIES
 from mixglm._typing import Floats, Indices
 

@@ -2,6 +2,8 @@
 
 import ast
 import re
+from importlib import import_module
+from inspect import ismodule
 from pathlib import Path
 
 import pytest
@@ -13,11 +15,18 @@ from inhomogeneous.cli import app
 ROOT = Path(__file__).parents[1]
 PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md"))]
 LAYERS = {
-    "mixglm": "_families _data _solvers _em _search _dispersion _tuning _fitting _estimators",
+    "mixglm": (
+        "_families _data _solvers _em _search _dispersion _traits _tuning _fitting _distribution "
+        "_estimators inference"
+    ),
     "inhomogeneous": (
         "census usher grouping model projection _projecting _forest_model methods report cli"
     ),
 }
+PUBLIC = [
+    *(f"mixglm{name}" for name in ("", ".datasets", ".inference", ".metrics", ".plots")),
+    *(f"inhomogeneous{name}" for name in ("", ".census", ".usher", ".methods", ".report")),
+]
 
 
 def blocks(page, language):
@@ -61,3 +70,25 @@ def test_imports_run_one_way(package):
                     assert (top, room[:1] == "_") == ("mixglm", False), path
                 elif top == package and {own, room} <= set(layers):
                     assert layers.index(room) <= layers.index(own), path
+
+
+@pytest.mark.parametrize("module", PUBLIC)
+def test_every_public_name_is_documented(module):
+    module = import_module(module)
+    public = {name: getattr(module, name) for name in module.__all__}
+    assert [name for name, value in public.items() if not value.__doc__] == []
+    manual = "".join((ROOT / page).read_text("utf-8") for page in PAGES)
+    names = [name for name, value in public.items() if not ismodule(value)]
+    assert [name for name in names if not re.search(rf"\b{name}\b", manual)] == []
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(
+        r"\]\((?!http)([^)#]*)#?([^)]*)\)", (ROOT / page).read_text("utf-8")
+    ):
+        path = (ROOT / page).parent / target if target else ROOT / page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]

@@ -16,7 +16,7 @@ from inhomogeneous.grouping.usher_mixture.likelihood import Community, Parameter
 from inhomogeneous.methods._base import GroupingMethod, groups_table
 from inhomogeneous.model.matrix_model import MatrixModel
 from inhomogeneous.model.populations import check_stand
-from inhomogeneous.usher import BreakClasses
+from inhomogeneous.usher.classes import BreakClasses
 
 
 class CountedMethod(GroupingMethod):

@@ -21,7 +21,7 @@ from inhomogeneous.methods._base import groups_table
 from inhomogeneous.methods._published import checked_parameters, published_model
 from inhomogeneous.methods._regression import RegressionMethod
 from inhomogeneous.methods._steady import controls, reference_of, steady_model
-from inhomogeneous.usher import BreakClasses
+from inhomogeneous.usher.classes import BreakClasses
 
 
 class EcologicalGroups(RegressionMethod):
@@ -57,12 +57,14 @@ class EcologicalGroups(RegressionMethod):
         The diameters to keep steady: a law fitted to the control plots, or theirs as they are.
     reference_basal_area : float, optional
         B0, in m²/ha. By default that of the control plots.
-    breaks : list of float, optional
+    classes : list of float, optional
         Lower bounds of the classes, in cm; every 5 cm up to 60 by default.
     step : float, default=2
         In years; it need not be the interval between censuses.
-    weighted, significance, competition_only, min_stocking_range, shrink_mortality, spread_deaths
+    weighted, significance, competition_only, min_stocking_range, shrink_mortality
         As in `ProcessGroups`.
+    spread_unidentified : bool, default=True
+        Spread the excess deaths of unidentified trees over all groups.
     random_state : int, default=0
 
     Attributes
@@ -102,14 +104,14 @@ class EcologicalGroups(RegressionMethod):
         mortality: str = "auto",
         distribution: str = "exponential",
         reference_basal_area: float | None = None,
-        breaks: ArrayLike | None = None,
+        classes: ArrayLike | None = None,
         step: float = 2,
         weighted: bool = True,
         significance: float = 0.05,
         competition_only: bool = True,
         min_stocking_range: float = 0.25,
         shrink_mortality: bool = True,
-        spread_deaths: bool = True,
+        spread_unidentified: bool = True,
         random_state: int = 0,
     ) -> None:
         self.n_groups = n_groups
@@ -124,14 +126,14 @@ class EcologicalGroups(RegressionMethod):
         self.mortality = mortality
         self.distribution = distribution
         self.reference_basal_area = reference_basal_area
-        self.breaks = breaks
+        self.classes = classes
         self.step = step
         self.weighted = weighted
         self.significance = significance
         self.competition_only = competition_only
         self.min_stocking_range = min_stocking_range
         self.shrink_mortality = shrink_mortality
-        self.spread_deaths = spread_deaths
+        self.spread_unidentified = spread_unidentified
         self.random_state = random_state
 
     def _fit(self, census: Census | pd.DataFrame) -> None:
@@ -169,7 +171,7 @@ class EcologicalGroups(RegressionMethod):
         groups: Mapping[str, str] | pd.Series | None = None,
         *,
         reference_basal_area: float | None = None,
-        breaks: ArrayLike = tuple(range(10, 65, 5)),
+        classes: ArrayLike = tuple(range(10, 65, 5)),
         step: float = 2,
     ) -> Self:
         """Build the matrix model from known parameters, such as `mbaiki_parameters`.
@@ -187,7 +189,7 @@ class EcologicalGroups(RegressionMethod):
         reference_basal_area : float, optional
             B0, in m²/ha; by default the basal area of that steady state. Densities that were
             not given are scaled to it.
-        breaks : list of float, default=10, 15, ..., 60
+        classes : list of float, default=10, 15, ..., 60
         step : float, default=2
         """
         table = checked_parameters(parameters)
@@ -200,9 +202,9 @@ class EcologicalGroups(RegressionMethod):
         if len(empty := table.index.delete(row)):
             raise ValueError(f"groups gives no species to {listing(empty)}.")
         labels = pd.Series(row, members.index)
-        self = cls(reference_basal_area=reference_basal_area, breaks=breaks, step=step)
+        self = cls(reference_basal_area=reference_basal_area, classes=classes, step=step)
         self._model, self.reference_basal_area_, density, self.notes_ = published_model(
-            table, labels, BreakClasses.of(breaks), step, reference_basal_area
+            table, labels, BreakClasses.of(classes), step, reference_basal_area
         )
         self.groups_ = groups_table(labels, name=table.index[row])
         self.parameters_ = table.assign(density=density, mortality="steady_state")

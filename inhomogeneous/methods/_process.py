@@ -64,7 +64,7 @@ class ProcessGroups(RegressionMethod):
         census steady, instead of the regression.
     reference_basal_area : float or mapping of plot to float, optional
         The basal area at stocking 1, in m²/ha, where the first census is not undisturbed.
-    breaks : list of float, optional
+    classes : list of float, optional
         Lower bounds of the classes, in cm; every 5 cm up to 60 by default.
     step : float, default=2
         In years; it need not be the interval between censuses.
@@ -78,7 +78,7 @@ class ProcessGroups(RegressionMethod):
         If stocking spans less in the census, no rate depends on it.
     shrink_mortality : bool, default=True
         Draw the mortality of groups with few deaths toward that of all species.
-    spread_deaths : bool, default=True
+    spread_unidentified : bool, default=True
         Spread the excess deaths of unidentified trees over all groups.
     random_state : int, default=0
         For `independence_tests` and stochastic projections; the fit draws nothing.
@@ -115,14 +115,14 @@ class ProcessGroups(RegressionMethod):
         recruitment: str = "auto",
         steady_state_mortality: bool | Iterable[str] = False,
         reference_basal_area: float | Mapping | None = None,
-        breaks: ArrayLike | None = None,
+        classes: ArrayLike | None = None,
         step: float = 2,
         weighted: bool = True,
         significance: float = 0.05,
         competition_only: bool = True,
         min_stocking_range: float = 0.25,
         shrink_mortality: bool = True,
-        spread_deaths: bool = True,
+        spread_unidentified: bool = True,
         random_state: int = 0,
     ) -> None:
         self.n_groups = n_groups
@@ -133,14 +133,14 @@ class ProcessGroups(RegressionMethod):
         self.recruitment = recruitment
         self.steady_state_mortality = steady_state_mortality
         self.reference_basal_area = reference_basal_area
-        self.breaks = breaks
+        self.classes = classes
         self.step = step
         self.weighted = weighted
         self.significance = significance
         self.competition_only = competition_only
         self.min_stocking_range = min_stocking_range
         self.shrink_mortality = shrink_mortality
-        self.spread_deaths = spread_deaths
+        self.spread_unidentified = spread_unidentified
         self.random_state = random_state
 
     def independence_tests(self) -> pd.DataFrame:

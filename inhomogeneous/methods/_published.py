@@ -9,7 +9,8 @@ from inhomogeneous.grouping.regression.panel import check_basal_area
 from inhomogeneous.grouping.regression.tables import keyed, numbers
 from inhomogeneous.methods._tabulating import implied_mortality, impossible_note
 from inhomogeneous.model.matrix_model import MatrixModel
-from inhomogeneous.usher import BreakClasses, steady_state_mortality
+from inhomogeneous.usher import steady_state_mortality
+from inhomogeneous.usher.classes import BreakClasses
 
 COLUMNS = ["alpha0", "alpha1", "alpha2", "alpha3", "beta0", "beta1", "lambda"]
 _WHAT = "The table of parameters"

@@ -16,7 +16,7 @@ from inhomogeneous.methods._tabulating import Reference, rates_at, row_names
 from inhomogeneous.model.matrix_model import MatrixModel
 from inhomogeneous.projection.equilibrium import Equilibrium, bare_ground, matrix_equilibrium
 from inhomogeneous.projection.trajectory import Trajectory
-from inhomogeneous.usher import BreakClasses
+from inhomogeneous.usher.classes import BreakClasses
 
 _CLASS_WIDTH, _LAST_BREAK = 5, 60  # cm, in both papers
 _LEAST_EXPECTED = 5  # trees in a class, for the chi-squared law to hold
@@ -25,14 +25,14 @@ _LEAST_EXPECTED = 5  # trees in a class, for the chi-squared law to hold
 class RegressionMethod(GroupingMethod):
     """A subclass's `_fit` sets the groups and, from a census, ``_model`` and ``_reference``."""
 
-    breaks: ArrayLike | None
+    classes: ArrayLike | None
     step: float
     weighted: bool
     significance: float
     competition_only: bool
     min_stocking_range: float
     shrink_mortality: bool
-    spread_deaths: bool
+    spread_unidentified: bool
     reference_basal_area_: float
     _model: MatrixModel | None
     _reference: Reference | None
@@ -166,7 +166,9 @@ class RegressionMethod(GroupingMethod):
         return self._tables
 
     def _panel(self, census: Census) -> Panel:
-        panel = Panel.of(census).with_deaths_spread() if self.spread_deaths else Panel.of(census)
+        panel = (
+            Panel.of(census).with_deaths_spread() if self.spread_unidentified else Panel.of(census)
+        )
         self.notes_ += panel.notes
         return panel
 
@@ -177,14 +179,16 @@ class RegressionMethod(GroupingMethod):
         check_number("step", self.step, above=True)
         check_number("significance", self.significance, 0, 1)
         check_number("min_stocking_range", self.min_stocking_range)
-        for name in ("weighted", "competition_only", "shrink_mortality", "spread_deaths"):
+        for name in ("weighted", "competition_only", "shrink_mortality", "spread_unidentified"):
             check_choice(name, getattr(self, name), (True, False))
         count = max(round((_LAST_BREAK - census.min_dbh) / _CLASS_WIDTH) + 1, 4)
         usual = census.min_dbh + _CLASS_WIDTH * np.arange(count)
-        classes = BreakClasses.of(usual if self.breaks is None else self.breaks, panel.trees["dbh"])
+        classes = BreakClasses.of(
+            usual if self.classes is None else self.classes, panel.trees["dbh"]
+        )
         if not np.isclose(classes.lowest, census.min_dbh):
             raise ValueError(
-                f"breaks start at {classes.lowest:g} cm, but trees enter the census at "
+                f"classes start at {classes.lowest:g} cm, but trees enter the census at "
                 f"{census.min_dbh:g} cm. Change them, or read the census with another min_dbh."
             )
         seen = stocking[panel.hectare_years > 0]

@@ -10,7 +10,8 @@ from inhomogeneous.grouping.regression.panel import Panel
 from inhomogeneous.grouping.regression.rates import Fitted
 from inhomogeneous.model.matrix_model import MatrixModel
 from inhomogeneous.model.rates import period_rates
-from inhomogeneous.usher import BreakClasses, steady_state_mortality
+from inhomogeneous.usher import steady_state_mortality
+from inhomogeneous.usher.classes import BreakClasses
 
 _PRIOR_RECRUITS = 0.5  # for each species, shared out by abundance
 

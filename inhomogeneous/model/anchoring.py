@@ -14,7 +14,8 @@ from scipy.optimize import isotonic_regression
 from inhomogeneous.census import Stand
 from inhomogeneous.model.assembly import assemble
 from inhomogeneous.model.forest import Anchor, Forest
-from inhomogeneous.usher import DiameterClasses, stationary_stems
+from inhomogeneous.usher import stationary_stems
+from inhomogeneous.usher.classes import DiameterClasses
 
 _LEAST_HAZARD = 0.25  # of the fitted one
 _LEAST_GROWTH = 0.01  # cm/yr; trees have to reach the classes that they are seen in

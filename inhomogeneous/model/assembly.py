@@ -13,7 +13,7 @@ from inhomogeneous.model.forest import SIZE_LIMIT, Forest
 from inhomogeneous.model.formula import STAND_VARIABLES, variables_of
 from inhomogeneous.model.populations import Populations, check_stand, sort_species
 from inhomogeneous.model.rates import Predictor, Rates, annual_rates
-from inhomogeneous.usher import DiameterClasses
+from inhomogeneous.usher.classes import DiameterClasses
 
 _MAX_CLASSES = 5000
 

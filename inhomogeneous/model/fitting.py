@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,7 @@ def fit_forest(
     )
     if forest.species.empty:
         raise ValueError("No species has data on all of growth, mortality and recruitment.")
+    notes += _strangers(settings.groups, forest)
     least = LEAST_INCREMENT.get(settings.families["growth"], -np.inf)
     if raised := np.sum(tables.frames["growth"]["increment"] < least):
         notes.append(
@@ -78,6 +80,17 @@ def fit_forest(
             f"enter through correction factors: {listing(forest.unclassified, 5)}."
         )
     return replace(forest, rates={p: calibrated(p, forest, tables) for p in PROCESSES})
+
+
+def _strangers(groups: dict[str, pd.Series], forest: Forest) -> list[str]:
+    """Return a note on the given species that the census lacks, as one may be misspelt."""
+    known = set(forest.abundance.index.map(species_key))
+    given = dict.fromkeys(name for column in groups.values() for name in column.index)
+    names = [str(name) for name in given if species_key(name) not in known]
+    pairs = ((name, get_close_matches(name, forest.unclassified, 1, 0.8)) for name in names)
+    hints = [f" Is {name!r} the census's {near[0]!r}?" for name, near in pairs if near]
+    note = f"The groups name species that the census lacks: {listing(names, 5)}."
+    return [note + "".join(hints[:5])] if names else []
 
 
 def _refuse_empty(tables: Tables) -> None:

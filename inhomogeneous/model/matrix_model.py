@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from inhomogeneous._checks import check_number
 from inhomogeneous.model.populations import Populations, sort_species
 from inhomogeneous.model.rates import Predictor, Rates
-from inhomogeneous.usher import BreakClasses
+from inhomogeneous.usher.classes import BreakClasses
 
 _SCARCE = 1e-12  # stems/ha; a species with none must still be able to take its population's trees
 

@@ -9,7 +9,7 @@ import pandas as pd
 from inhomogeneous._labels import listing, species_key
 from inhomogeneous.census import Stand
 from inhomogeneous.model.rates import Rates
-from inhomogeneous.usher import BreakClasses, DiameterClasses
+from inhomogeneous.usher.classes import BreakClasses, DiameterClasses
 
 UNCLASSIFIED = "unclassified"
 

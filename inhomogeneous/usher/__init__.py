@@ -1,6 +1,5 @@
-"""Usher matrices: their diameter classes, their construction and their analysis."""
+"""Usher matrices: their construction and their analysis."""
 
-from inhomogeneous.usher._classes import BreakClasses, DiameterClasses
 from inhomogeneous.usher._matrices import (
     elasticities,
     growth_rate,
@@ -11,8 +10,6 @@ from inhomogeneous.usher._matrices import (
 )
 
 __all__ = [
-    "BreakClasses",
-    "DiameterClasses",
     "elasticities",
     "growth_rate",
     "stable_distribution",

@@ -10,8 +10,8 @@ from scipy import sparse
 
 from mixglm._data.blocks import accumulate, block_size, descents, evaluate, free_intercepts
 from mixglm._data.design import linear_predictor, sums_by
+from mixglm._data.effects import Curve, Trees
 from mixglm._data.sample import Profile, Sample
-from mixglm._effects import Curve, Trees
 from mixglm._typing import Floats, Mask
 
 _LAPLACE_NOISE = 0.01  # log-likelihood

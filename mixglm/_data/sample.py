@@ -11,7 +11,7 @@ from scipy import sparse
 
 from mixglm._data.blocks import accumulate, block_size
 from mixglm._data.design import chunks, linear_predictor
-from mixglm._effects import Predicted
+from mixglm._data.effects import Predicted
 from mixglm._families import Family
 from mixglm._typing import Floats, Indices, Mask, Matrix
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from inhomogeneous._labels import as_list, listing, species_key
-from inhomogeneous.usher import BreakClasses
+from inhomogeneous.usher.classes import BreakClasses
 
 FATES = ("stayed", "moved_up", "died")
 STAYED, MOVED_UP, DIED = range(len(FATES))

@@ -8,7 +8,7 @@ import pandas as pd
 from inhomogeneous.grouping.regression.gls import Regression, fit_gls
 from inhomogeneous.grouping.regression.panel import Panel
 from inhomogeneous.grouping.regression.shrinkage import likely_deaths
-from inhomogeneous.usher import BreakClasses
+from inhomogeneous.usher.classes import BreakClasses
 
 _POWERS = ("intercept", "dbh", "dbh^2", "dbh^3")
 _STOCKING = "stocking"

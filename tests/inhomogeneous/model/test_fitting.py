@@ -187,3 +187,9 @@ def test_growth_is_fitted_to_the_stand_at_mid_interval(census):
     assert_allclose(
         growth_coefficients(model), smf.ols("increment ~ basal_area", table).fit().params
     )
+
+
+def test_a_misspelt_species_in_the_given_groups_gets_its_match(census):
+    groups = dict.fromkeys([*census.species[1:], "spp001", "Total"], 1)
+    note = ForestModel(groups=groups).fit(census).notes_[0]
+    assert note.endswith("lacks: spp001, Total. Is 'spp001' the census's 'sp001'?")

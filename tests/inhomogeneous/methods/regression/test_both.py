@@ -70,7 +70,9 @@ def test_trees_that_die_unnamed_leave_no_species_immortal(forest, census):
         table.assign(species=table.species.mask(is_doomed, "Indet.")), plot_area=1
     )
     truth = ProcessGroups(1).fit(census).rates().mortality[0]
-    spread, plain = (ProcessGroups(2, spread_deaths=each).fit(unnamed) for each in (True, False))
+    spread, plain = (
+        ProcessGroups(2, spread_unidentified=each).fit(unnamed) for each in (True, False)
+    )
     assert_allclose(spread.rates().mortality, truth, rtol=0.15)
     assert plain.rates().mortality.min() < truth / 20
 

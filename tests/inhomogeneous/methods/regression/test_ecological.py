@@ -75,7 +75,7 @@ def test_steady_state_mortality_makes_a_fixed_point(seed, count):
 
 def test_the_control_plots_are_a_fixed_point_of_the_fitted_model(census, forest):
     controls = census.select(plots=list(forest.plots["plot"][:4]))
-    options = {"mortality": "steady_state", "distribution": "observed", "breaks": [10, 20, 40, 70]}
+    options = {"mortality": "steady_state", "distribution": "observed", "classes": [10, 20, 40, 70]}
     model, stand = EcologicalGroups(1, **options).fit(controls), controls.stand()
     observed = np.histogram(stand.trees.dbh, [10, 20, 40, 70, 999])[0] / stand.area
     assert_allclose(model.project(stand, 200).by_class().density, np.tile(observed, 201))
@@ -139,7 +139,7 @@ def test_the_components_are_scikit_learns():
 
 
 def test_the_check_of_diameters_is_pearsons(census):
-    model = EcologicalGroups(1, breaks=[10, 20, 30, 50]).fit(census)
+    model = EcologicalGroups(1, classes=[10, 20, 30, 50]).fit(census)
     stems, found = model.steady_diameters(), model.check_diameters().iloc[0]
     observed, expected = (
         found.trees * each / each.sum() for each in (stems.observed, stems.predicted)

@@ -134,7 +134,7 @@ def test_combinations_share_their_groups_rates_and_recruits(process):
 
 
 def test_steady_state_mortality_keeps_the_first_census(census):
-    options = {"grouping": "comprehensive", "breaks": [10, 20, 40, 70]}
+    options = {"grouping": "comprehensive", "classes": [10, 20, 40, 70]}
     model = ProcessGroups(1, steady_state_mortality=["g1"], **options).fit(census)
     stems = model.steady_diameters()
     assert_allclose(stems.predicted, stems.observed)
@@ -157,7 +157,7 @@ def test_a_known_plot_is_stocked_against_its_own_first_census(census):
         ({"n_groups": {"grow": 2}}, "Did you mean 'growth'"),
         ({"n_groups": 0}, "n_groups must be"),
         ({"min_trees": 1e6}, "lower min_trees"),
-        ({"breaks": [20, 30]}, "enter the census at 10 cm"),
+        ({"classes": [20, 30]}, "enter the census at 10 cm"),
         ({"reference_basal_area": {"nowhere": 30}}, "no plot 'nowhere'"),
         ({"steady_state_mortality": ["g9"]}, "cannot be 'g9'"),
         ({"step": 0}, "step must be"),
