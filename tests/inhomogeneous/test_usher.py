@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from inhomogeneous import usher
+from inhomogeneous.usher.classes import DiameterClasses
 from inhomogeneous.model.fast_math import decay, softplus
 
 seeds = st.integers(0, 10_000)
@@ -54,7 +55,7 @@ def test_what_is_undefined_is_refused():
 
 
 def test_diameter_classes():
-    classes = usher.DiameterClasses.covering(10, 0.1, 10.3)
+    classes = DiameterClasses.covering(10, 0.1, 10.3)
     assert classes.index([9, 10, 10.1, 10.29, 10.3, 99]).tolist() == [0, 0, 1, 2, 3, 3]
     assert_allclose(classes.share_above(10.125), [0, 0.75, 1, 1])
 

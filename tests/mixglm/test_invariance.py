@@ -37,7 +37,7 @@ def test_a_weight_is_a_repeated_row(family, alpha, seed, grouped):
     weighted, repeated = (ESTIMATORS[family](2, alpha=alpha) for _ in range(2))
     weighted.fit(data.X, data.y, data.species if grouped else None, sample_weight=weight)
     repeated.fit(data.X[rows], data.y[rows], data.species[rows] if grouped else None)
-    assert_allclose(weighted.coef_, repeated.coef_, atol=1e-5)
+    assert_allclose(weighted.coef_, repeated.coef_, atol=1e-5, rtol=1e-4)  # rtol for separation
     assert weighted.selection_.icl[0] == pytest.approx(repeated.selection_.icl[0])
     assert weighted.log_likelihood_ == pytest.approx(repeated.log_likelihood_)
 
