@@ -72,7 +72,7 @@ class GlumQuadratic(Quadratic):
             lower_bounds=np.where(signs > 0, 0, -np.inf) if signs.any() else None,
             upper_bounds=np.where(signs < 0, 0, np.inf) if signs.any() else None,
             solver="irls-ls" if is_smooth else "irls-cd",
-            start_params=start,
+            start_params=start if len(terms) > 1 else None,  # glum cannot warm-start one column
             gradient_tol=1e-7,
         ).fit(
             matrix.tocsc() if sparse.issparse(matrix) else matrix,

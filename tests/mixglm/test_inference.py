@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
+from scipy import sparse, stats
 from scipy.special import softmax
 from sklearn.pipeline import make_pipeline
 from statsmodels.tools.numdiff import approx_hess
@@ -162,3 +162,15 @@ def test_mistakes_are_named():
     ]:
         with pytest.raises(ValueError, match=message):
             call()
+
+
+def test_a_sparse_design_with_one_selected_column_has_the_dense_errors():
+    data = simulate("poisson", groups=[0], n_species=4)
+    dense, through_glum = (
+        coef_intervals(
+            PoissonMixtureRegressor(1, solver=solver).fit(X, *data.given), X, *data.given
+        )
+        for X, solver in [(data.X, "gram"), (sparse.csr_matrix(data.X), "glum")]
+    )
+    assert through_glum.term.tolist() == ["intercept", "x0"]
+    assert_allclose(through_glum[["refit", "std_error"]], dense[["refit", "std_error"]], rtol=1e-3)

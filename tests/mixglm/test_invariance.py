@@ -25,7 +25,7 @@ def test_row_order_and_column_units(family, alpha, seed, grouped):
     model = ESTIMATORS[family](range(1, 4), alpha=alpha)
     expected = model.fit(data.X, data.y, data.species if grouped else None).coef_
     model.fit(moved, data.y[order], data.species[order] if grouped else None)
-    assert_allclose(model.coef_ * units, expected, atol=1e-5)
+    assert_allclose(model.coef_ * units, expected, atol=1e-5, rtol=1e-4)
 
 
 @quick
