@@ -52,7 +52,11 @@ GROUPING = _in(  # parameters of `ForestModel`
     "model",
     groups=(Path, "FILE", "Your own table of groups by species."),
     growth_family=(str, "NAME", "student_t (default), gaussian, gamma or tweedie."),
-    recruitment_family=(str, "NAME", "poisson (default), negative_binomial, zero_inflated_..."),
+    recruitment_family=(
+        str,
+        "NAME",
+        "poisson (default) or negative_binomial; each also after zero_inflated_.",
+    ),
     step=(float, "YEARS", "Time step of the matrices; 0.1 by default."),
 )
 ANCHORING = _in("model", anchor=(list[str], "PLOTS", "Plots to hold at equilibrium, or 'all'."))

@@ -16,6 +16,7 @@ from inhomogeneous.model.rates import Predictor, Rates, annual_rates
 from inhomogeneous.usher.classes import DiameterClasses
 
 _MAX_CLASSES = 5000
+_ABSURD = 10  # cm/yr
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,10 @@ def check_step(step: float, fastest: float, class_width: float) -> None:
             f"A step of {step:g} years breaks the Usher assumption: trees that grow {fastest:.3g} "
             f"cm/yr would cross more than one class of {class_width:g} cm. "
             f"Use step={math.floor(0.95 * longest / digit) * digit:g} or less."
+            + (
+                " But no tree grows so fast: the model may be running away."
+                * int(fastest > _ABSURD)
+            )
         )
 
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from scipy.cluster.hierarchy import fcluster, linkage
+from sklearn.cluster import AgglomerativeClustering
 
 from inhomogeneous.grouping.aggregation.annealing import AnnealingSchedule
 from inhomogeneous.grouping.aggregation.search import random_groupings, temperatures
@@ -120,8 +120,8 @@ def test_never_worse_than_ward_even_with_hardly_any_annealing(seed, weights):
     table = varied(12, seed)
     model = AggregationGroups(weights=weights, schedule=AnnealingSchedule(0.1, 1), n_random=1)
     curve, rates = model.fit(table).curve_, np.divide(*events_and_trials(table))
-    tree, names = linkage(stats.zscore(rates), "ward"), model.groupings_.index
-    ward = model.errors({g: pd.Series(fcluster(tree, g, "maxclust"), names) for g in range(1, 13)})
+    labels = {g: AgglomerativeClustering(g).fit_predict(stats.zscore(rates)) for g in range(1, 13)}
+    ward = model.errors({g: pd.Series(each, model.groupings_.index) for g, each in labels.items()})
     np.testing.assert_allclose(curve["ward"], ward["error"])
     assert (curve["error"] <= curve["ward"]).all()
     assert model.groupings_.nunique().tolist() == list(range(1, 13))
