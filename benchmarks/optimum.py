@@ -16,7 +16,7 @@ TOLERANCE = 0.5
 
 def em_from_truth(family: str, table: pd.DataFrame) -> float:
     """Return the log-likelihood of a textbook EM, which shares no code with mixglm."""
-    x = table.iloc[:, 3:]
+    x = table.drop(columns=["species", "truth", "y", "eta"])
     design = np.column_stack([np.ones(len(x)), (x - x.mean()) / x.std()])
     y, species = table.y.to_numpy(), table.species.to_numpy()
     posterior = pd.get_dummies(table.groupby("species").truth.first()).to_numpy(float)

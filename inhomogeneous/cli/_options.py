@@ -55,7 +55,7 @@ GROUPING = _in(  # parameters of `ForestModel`
     recruitment_family=(
         str,
         "NAME",
-        "poisson (default) or negative_binomial; each also after zero_inflated_.",
+        "poisson (default), negative_binomial, and others.",
     ),
     step=(float, "YEARS", "Time step of the matrices; 0.1 by default."),
 )

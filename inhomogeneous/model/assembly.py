@@ -48,6 +48,15 @@ def assemble(
 
     Species with different values of ``apart`` never share a population.
     """
+    classes = diameter_classes(forest, stand)
+    key = (classes, None if apart is None else tuple(apart))
+    # Bands project one forest many times over, and assembling it takes as long as a run.
+    if (last := vars(forest).get("_assembled")) is None or last[0] != key:
+        last = vars(forest)["_assembled"] = key, _assemble(forest, classes, apart)
+    return last[1]
+
+
+def _assemble(forest: Forest, classes: DiameterClasses, apart: pd.Series | None) -> Assembly:
     species = forest.species.join(forest.traits.add_prefix("trait "))
     species["apart"] = 0 if apart is None else apart
     for process in ("growth", "mortality"):
@@ -55,7 +64,6 @@ def assemble(
         species[f"level {process}"] = shifts
     keys = ["growth", "recruitment", "mortality", "apart", *species.filter(regex="^(trait|level) ")]
     population, populations = sort_species(species, keys)
-    classes = diameter_classes(forest, stand)
 
     by_anchor = ["group"] * (forest.anchor is not None)
     growth_rows, growth_row = _rows(forest, "growth", populations, *by_anchor)
@@ -98,14 +106,12 @@ def check_step(step: float, fastest: float, class_width: float) -> None:
     if fastest * step > class_width * (1 + 1e-12):
         longest = class_width / fastest
         digit = 10.0 ** (math.floor(math.log10(longest)) - 1)
+        doubt = " But no tree grows so fast: the model may be running away."
         raise ValueError(
             f"A step of {step:g} years breaks the Usher assumption: trees that grow {fastest:.3g} "
             f"cm/yr would cross more than one class of {class_width:g} cm. "
             f"Use step={math.floor(0.95 * longest / digit) * digit:g} or less."
-            + (
-                " But no tree grows so fast: the model may be running away."
-                * int(fastest > _ABSURD)
-            )
+            + (doubt if fastest > _ABSURD else "")
         )
 
 

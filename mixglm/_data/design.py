@@ -8,12 +8,15 @@ from scipy import sparse
 
 from mixglm._typing import Floats, Indices, Matrix
 
-CHUNK = 16000  # rows handled at once: temporaries stay small and in the processor's cache
+CHUNK = 8192  # rows handled at once: temporaries stay small and in the processor's cache
+_LARGE_CHUNK = 16000  # still under the size for which malloc maps fresh pages
 _CONSTANT_SPREAD = 1e-13  # relative to the mean: what rounding alone can produce
 
 
-def chunks(n_rows: int) -> list[slice]:
-    return [slice(start, min(start + CHUNK, n_rows)) for start in range(0, n_rows, CHUNK)]
+def chunks(n_rows: int, is_dear: bool = False) -> list[slice]:
+    """Cut the rows in pieces; larger ones for a dear family, whose many calls cost the most."""
+    size = _LARGE_CHUNK if is_dear else CHUNK
+    return [slice(start, min(start + size, n_rows)) for start in range(0, n_rows, size)]
 
 
 def sums_by(codes: Indices, values: Floats, n_codes: int = 0) -> Floats:

@@ -39,7 +39,7 @@ class Predicted:
 
     def losses(self, family: Family, shift: float = 0.0) -> Floats:
         totals = np.zeros(self.n_units)
-        for part in chunks(len(self.y)):
+        for part in chunks(len(self.y), is_dear=True):
             eta = self.eta[part] + shift if shift else self.eta[part]
             loss = family.loss(self.y[part], eta, self._exposure(part))
             _add_by_unit(totals, self.unit[part], self.weight[part], loss)
@@ -48,7 +48,7 @@ class Predicted:
     def expand(self, family: Family, levels: Floats) -> Floats:
         """Return each unit's loss, descent and curvature at its level, as (3, units)."""
         totals, is_shifted = np.zeros((3, self.n_units)), levels.any()
-        for part in chunks(len(self.y)):
+        for part in chunks(len(self.y), is_dear=True):
             eta = self.eta[part] + levels[self.unit[part]] if is_shifted else self.eta[part]
             by_row = family.expand(self.y[part], eta, self._exposure(part))
             for total, values in zip(totals, by_row, strict=True):

@@ -141,7 +141,7 @@ class Sample:
         if chosen is not None:
             return self.predicted(coef, chosen).losses(self.family)
         losses = np.empty(len(self.y))
-        for part in chunks(len(losses)):
+        for part in chunks(len(losses), self.is_shaped):
             eta = linear_predictor(self.matrix, coef, np.arange(part.start, part.stop))
             y, exposure = self.responses(part)
             np.multiply(self.family.loss(y, eta, exposure), self.weight[part], out=losses[part])
@@ -225,7 +225,7 @@ class Sample:
 
     def _batches(self, chosen: Mask) -> list[Indices]:
         rows = self.rows_of(chosen)
-        return [rows[part] for part in chunks(len(rows))]
+        return [rows[part] for part in chunks(len(rows), self.is_shaped)]
 
     def subset(self, chosen: Mask, terms: Indices) -> "Sample":
         """Return a dense sample of the units in a mask, with only some terms."""

@@ -136,7 +136,7 @@ class ExpandingEM(RowEM):
                 radius /= 3
             else:
                 mixture, radius = self._step(mixture), self._RADIUS / 9
-            del blocks
+            del blocks, near
             yield mixture
 
     def _expand(self, mixture: Mixture) -> Floats:
