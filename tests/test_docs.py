@@ -37,7 +37,9 @@ def blocks(page, language):
 def files(tmp_path, monkeypatch):
     forest = SimulatedForest(n_species=20, n_years=5)
     for name in ("plots.csv", "census.csv"):
-        forest.table.to_csv(tmp_path / name, index=False)
+        forest.table[forest.table["plot"].str.endswith((".1", ".2"))].to_csv(
+            tmp_path / name, index=False
+        )
     forest.climate.to_csv(tmp_path / "climate.csv", index=False)
     monkeypatch.chdir(tmp_path)
     return tmp_path

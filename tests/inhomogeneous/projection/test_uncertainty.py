@@ -43,7 +43,8 @@ def test_a_stochastic_run_holds_whole_trees(model, stand):
 def test_the_bootstrap_of_trees_has_the_sampling_error_of_the_counts(census):
     small = census.select(plots=["control 1.1", "control 1.2"])
     stand, balance = small.stand(), small.balance()
-    model = ForestModel(n_groups=1, safeguards=False, **CONSTANT).fit(small).bootstrap(small, 80)
+    model = ForestModel.as_published(n_groups=1, penalty=None, recruitment="species", **CONSTANT)
+    model = model.fit(small).bootstrap(small, 80)
     band = density_band(model.project_bands(stand, 1, stochastic=False), 1)
     sd = np.sqrt(balance.died.sum() + balance.recruits.sum()) / len(balance)
     assert band.upper - band.lower == pytest.approx(Z_90 * sd, rel=0.25)
@@ -69,7 +70,9 @@ def test_processes_and_a_dask_cluster_give_the_same_results(census, stand):
 
     census = census.select(since=1987)
     alone, together = (parallel_work(census, stand, n_jobs) for n_jobs in (None, 2))
-    cluster = Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    # Workers in this process start at once; the example has a cluster of processes.
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
+    cluster = Client(n_workers=2, threads_per_worker=1, processes=False, **local)
     with cluster, parallel_config(backend="dask"):
         spread = parallel_work(census, stand, -1)
         assert sum(cluster.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
