@@ -8,17 +8,18 @@ from typing import Any
 import pandas as pd
 
 from inhomogeneous._checks import check_count, check_number
-from inhomogeneous._forest_model import ForestModel, validate
+from inhomogeneous._forest_model import ForestModel
 from inhomogeneous._labels import as_list
 from inhomogeneous._progress import progress_bar
 from inhomogeneous._run_file import checked
 from inhomogeneous.census import Census, Stand, read_table
 from inhomogeneous.cli import _options as option
 from inhomogeneous.cli._request import Request
+from inhomogeneous.model.covariates import Covariates
 from inhomogeneous.model.settings import AS_PUBLISHED, Safeguards, Settings
 from inhomogeneous.projection.rules import best_rule
 from inhomogeneous.projection.scenario_file import read_scenarios
-from inhomogeneous.projection.validation import Validation
+from inhomogeneous.projection.validation import Trial, Validation, cross_check, split
 from inhomogeneous.report._outcomes import N_RUNS, Question, paper_scenarios
 from inhomogeneous.report._results import Results
 from inhomogeneous.report._tables import quietly
@@ -105,12 +106,12 @@ class HindcastJob:
     @classmethod
     def of(cls, request: Request) -> "HindcastJob":
         table = request.table("validation", [*option.HOLDING_OUT, *option.HINDCAST])
-        split: dict[str, Any] = {key: table[key] for key in ("until", "since") if key in table}
-        for key, year in split.items():
+        asked: dict[str, Any] = {key: table[key] for key in ("until", "since") if key in table}
+        for key, year in asked.items():
             check_count(key, year)
         if plots := plot_list(table.get("hold_out")):
-            split["plots"] = plots
-        return cls(split, not _switch(table, "no_hindcast"))
+            asked["plots"] = plots
+        return cls(asked, not _switch(table, "no_hindcast"))
 
     def split_of(self, census: Census) -> dict[str, Any]:
         """Return what to hold out. Of two censuses, it is a third of the plots unless given."""
@@ -118,10 +119,11 @@ class HindcastJob:
         is_short = len(census.years) < 3 and len(plots) > 1
         return {"plots": plots[::-3]} if is_short and not self.split else self.split
 
-    def run(self, fitting: FitJob, census: Census) -> Validation:
+    def run(self, fitting: FitJob, census: Census, by_species: bool = True) -> Validation:
+        settings, covariates = Settings.of(fitting.model.get_params()), fitting.covariates
         with progress_bar(["held-out data"], True, "Testing on"):
-            split = self.split_of(census)
-            return validate(census, fitting.model, covariates=fitting.covariates, **split)
+            parts = split(census, **self.split_of(census))
+            return cross_check(Trial.of(settings, Covariates.read(covariates), *parts), by_species)
 
     def attempt(self, fitting: FitJob, census: Census) -> Validation | str:
         """Return a hindcast, or why there is none."""
@@ -130,7 +132,7 @@ class HindcastJob:
         if len(census.years) < 3 and not self.split_of(census):
             return "That takes three censuses, or two plots."
         try:
-            return self.run(fitting, census)
+            return self.run(fitting, census, by_species=False)
         except ValueError as error:
             if self.split:
                 raise

@@ -70,7 +70,7 @@ class Validation:
 
 
 def split(
-    census: Census, until: int | None, plots: Any, since: int | None
+    census: Census, until: int | None = None, plots: Any = None, since: int | None = None
 ) -> tuple[Census, list[Census], list[str]]:
     """Return the training census, the held-out plots by their starting year, and notes."""
     if until is None and plots is None:
@@ -163,15 +163,17 @@ class Trial:
         return [pd.DataFrame(stands), _pool(trees, "dbh", area), _pool(trees, "group", area)]
 
 
-def cross_check(trial: Trial) -> Validation:
-    variants = {"mixture": trial.settings} | trial.baselines
+def cross_check(trial: Trial, by_species: bool = True) -> Validation:
+    """Judge the mixture and its baselines; the one by species takes as long as all the rest."""
+    baselines = {n: each for n, each in trial.baselines.items() if by_species or n != "per species"}
+    variants = {"mixture": trial.settings} | baselines
     forests = {name: fit_forest(each, trial.tables) for name, each in variants.items()}
     labels, notes = forests["mixture"].species["group"], list(trial.notes)
     results = {
         "mixture": trial.hindcast(partial(project, forests["mixture"]), labels),
         NO_CHANGE: trial.hindcast(None, labels),
     }
-    for name in trial.baselines:
+    for name in baselines:
         try:
             results[name] = trial.hindcast(partial(project, forests[name]), labels)
         except ValueError as error:
