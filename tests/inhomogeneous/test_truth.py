@@ -68,6 +68,7 @@ def test_harvard_forest_after_logging(sites):
 
 # SCBI is a secondary forest that is still thinning itself; see docs/validation.md.
 @pytest.mark.parametrize(("site", "least_density"), [("paracou", 0.6), ("scbi", 0.5)])
+@pytest.mark.slow
 def test_five_hundred_years(sites, site, least_density):
     stand, model = sites[site].stand(), ForestModel().fit(sites[site])
     free, anchored = (each.project(stand, 500).summary() for each in (model, model.anchor(stand)))

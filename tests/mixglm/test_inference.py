@@ -117,6 +117,7 @@ def test_resampling_trees_widens_the_intervals_as_far_as_the_tree_model_does():
     assert by_rows < 0.7 * expected
 
 
+@pytest.mark.slow
 def test_with_levels_whole_species_are_drawn_and_jobs_change_nothing():
     data = simulate("poisson", groups=[2], n_species=25, rows=20, species_sd=0.8)
     model = PoissonMixtureRegressor(1, species_levels=True).fit(data.X, *data.given)

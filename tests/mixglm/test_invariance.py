@@ -18,6 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::mixglm.MixtureWarning")
 
 @quick
 @given(families, rules, seeds, st.booleans())
+@pytest.mark.slow
 def test_row_order_and_column_units(family, alpha, seed, grouped):
     data, rng = simulate(family, seed, rows=25), np.random.default_rng(seed)
     order, units = rng.permutation(len(data.y)), 10.0 ** rng.integers(-6, 7, 3)

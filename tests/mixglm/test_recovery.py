@@ -84,6 +84,7 @@ def test_a_large_sparse_design_goes_through_glum():
 
 
 @pytest.mark.parametrize(("family", "rows"), [("gaussian", 40), ("poisson", 120)])
+@pytest.mark.slow
 def test_five_hundred_columns(family, rows):
     rng = np.random.default_rng(0)
     species = np.repeat(np.arange(20), rows)

@@ -19,8 +19,15 @@ from tests.mixglm.helpers import ESTIMATORS, simulate
 
 
 @pytest.mark.filterwarnings("ignore::mixglm.MixtureWarning")
-@parametrize_with_checks([each(k) for each in ESTIMATORS.values() for k in (1, 2, (1, 2, 3))])
+@parametrize_with_checks([each(k) for each in ESTIMATORS.values() for k in (1, 2)])
 def test_estimator_contract(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::mixglm.MixtureWarning")
+@parametrize_with_checks([each((1, 2, 3)) for each in ESTIMATORS.values()])
+def test_estimator_contract_while_choosing_k(estimator, check):
     check(estimator)
 
 

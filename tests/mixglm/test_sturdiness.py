@@ -119,6 +119,7 @@ def test_species_of_one_row_beside_species_of_100_000(family):
 @pytest.mark.parametrize(
     "params", [{}, {"penalty": None}, {"penalty": "lasso"}, {"solver": "glum"}], ids=str
 )
+@pytest.mark.slow
 def test_constant_and_collinear_columns(family, params):
     data = simulate(family)
     expected = fit(family, data, **params).predict_components(data.X)

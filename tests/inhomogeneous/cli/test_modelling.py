@@ -61,6 +61,7 @@ def undrawn(monkeypatch):
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", save_nothing)
 
 
+@pytest.mark.slow
 def test_demo(tmp_path):
     result = command("demo", "--out", tmp_path, *QUICK)
     assert (result.exit_code, result.stderr) == (0, "")  # no progress off a terminal
@@ -73,6 +74,7 @@ def test_demo(tmp_path):
     assert "Add --force" in command("demo", "--out", tmp_path).stderr
 
 
+@pytest.mark.slow
 def test_a_run_file_gives_the_same_in_one_step_or_two(folder):
     result = command("run", "--config", "run.toml", "--out", "out")
     assert result.exit_code == 0
@@ -206,6 +208,7 @@ def test_a_wrong_path_gets_one_message(folder, words, message):
         ("harvard", "harvard/hf126-02-tree.csv", "--plot-area 0.81 --plot-area 2=0.7225,3=0.765"),
     ],
 )
+@pytest.mark.slow
 def test_run_on_the_public_sites(shared_data, undrawn, sites, tmp_path, site, files, options):
     words = [shared_data / files, *options.split(), "--bootstrap", 0, "--runs", 2, "--no-hindcast"]
     assert command("run", *words, "--out", tmp_path).exit_code == 0

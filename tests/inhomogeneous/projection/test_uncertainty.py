@@ -40,6 +40,7 @@ def test_a_stochastic_run_holds_whole_trees(model, stand):
         assert_allclose(counts, np.rint(counts), atol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_of_trees_has_the_sampling_error_of_the_counts(census):
     small = census.select(plots=["control 1.1", "control 1.2"])
     stand, balance = small.stand(), small.balance()
@@ -65,6 +66,7 @@ def parallel_work(census, stand, n_jobs):
     return bands.summary(), bands.stock_recovery(), rules
 
 
+@pytest.mark.slow
 def test_processes_and_a_dask_cluster_give_the_same_results(census, stand):
     from distributed import Client
 

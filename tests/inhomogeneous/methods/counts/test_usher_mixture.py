@@ -207,6 +207,7 @@ def test_diameters_count_only_when_asked(model):
 
 @pytest.mark.filterwarnings("ignore::inhomogeneous.ForestWarning")
 @pytest.mark.parametrize(("stochastic", "trees"), [(False, 100), (True, 10_000)])
+@pytest.mark.slow
 def test_one_step_of_the_posterior_predictive(stochastic, trees):
     table = simulate([trees], 0.2, 0.3, 0.1)
     model = BayesianUsherMixture(step=2, **QUICK).fit(table)

@@ -91,6 +91,7 @@ def test_groups_of_lucky_species_are_drawn_back(forest):
 
 @settings(max_examples=12)
 @given(st.integers(0, 10**6), st.integers(1, 40), st.integers(1, 3), st.integers(2, 4))
+@pytest.mark.slow
 def test_any_small_census_gives_a_sound_model_or_a_reason(seed, n_trees, n_plots, n_years):
     rng, rows = np.random.default_rng(seed), []
     years = 2000 + np.cumsum(rng.integers(1, 7, n_years))
