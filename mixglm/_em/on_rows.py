@@ -143,9 +143,8 @@ class ExpandingEM(RowEM):
         blocks = np.empty((*mixture.membership.shape, block_size(self.sample.n_terms)))
         for k, near in enumerate(mixture.membership > NEGLIGIBLE):
             blocks[k] = self._view(mixture, k).unit_blocks(mixture.coef[k], near)
-            blocks[k, ~near, 0] = (
-                1e30 * mixture.scale[k] ** 2
-            )  # out of reach until the next exact E-step
+            # The others are out of reach until the next exact E-step.
+            blocks[k, ~near, 0] = 1e30 * mixture.scale[k] ** 2
         return blocks
 
 
