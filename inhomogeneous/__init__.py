@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from inhomogeneous._scenario_files.scenarios import read_scenarios
     from inhomogeneous._simulation import SimulatedForest
     from inhomogeneous._utils.checks import ForestWarning
+    from inhomogeneous._utils.pickles import unpickle
     from inhomogeneous._validation import Validation
     from inhomogeneous.census import (
         Census,
@@ -76,11 +77,13 @@ __all__ = [
     "read_scenarios",
     "read_species",
     "read_table",
+    "unpickle",
     "validate",
 ]
 
 # Lightest first: reading a census should not wait for scikit-learn and numba.
 _HOMES = (
+    "_utils.pickles",
     "census",
     "_utils.checks",
     "_simulation",

@@ -10,7 +10,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from inhomogeneous._model import anchoring, descriptions, scoring, storage
+from inhomogeneous._model import anchoring, descriptions, legacy, scoring, storage
 from inhomogeneous._model.covariates import Covariates
 from inhomogeneous._model.fit_groups import fit_model
 from inhomogeneous._model.fitted import FittedModel
@@ -26,6 +26,7 @@ from inhomogeneous._projection.stand_totals import updated_response
 from inhomogeneous._utils import limits
 from inhomogeneous._utils.checks import check_choice, check_number
 from inhomogeneous._utils.group_tables import PROCESSES
+from inhomogeneous._utils.pickles import Picklable
 from inhomogeneous._utils.progress import progress_bar
 from inhomogeneous._validation import Trial, Validation, cross_check, split
 from inhomogeneous.census import Census, Stand
@@ -33,7 +34,7 @@ from inhomogeneous.census import Census, Stand
 CovariateTables: TypeAlias = pd.DataFrame | Iterable[pd.DataFrame] | None
 
 
-class ForestModel(ProjectionMixin, BaseEstimator):
+class ForestModel(ProjectionMixin, Picklable, BaseEstimator):
     """A mixture of time-varying Usher matrix models (Mortier et al. 2015).
 
     Species are grouped separately by growth, mortality and recruitment. Each species departs
@@ -433,6 +434,21 @@ class ForestModel(ProjectionMixin, BaseEstimator):
     def notes_(self) -> list[str]:
         """What deserves a look in the fit."""
         return list(self._fitted.notes)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        if self.__sklearn_is_fitted__():
+            state["document"] = storage.write_pickled(state.pop("_fit"), state.pop("_replicates"))
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = legacy.NO_DEPARTURES | state  # the earliest pickles lack those arguments
+        document = state.pop("document", None)
+        super().__setstate__(state)
+        if document is not None:
+            self._fit, *self._replicates = storage.read_pickled(document)
+        elif self.__sklearn_is_fitted__():  # an older pickle, whose caches are stale
+            self._fit, *self._replicates = map(replace, [self._fit, *self._replicates])
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_fit")

@@ -23,6 +23,7 @@ from inhomogeneous._projection.trajectory import Trajectory
 from inhomogeneous._utils.geometry import basal_area
 from inhomogeneous._utils.group_tables import PROCESSES
 from inhomogeneous._utils.labels import species_key
+from inhomogeneous._utils.pickles import Picklable
 from inhomogeneous.census import Census, Stand
 
 _REFITS, _RUNS = 10, 60
@@ -35,7 +36,7 @@ Projector = Callable[..., Trajectory]  # takes a stand, the years, and follow
 
 
 @dataclass(frozen=True, eq=False)
-class Validation:
+class Validation(Picklable):
     """Predictions beside held-out observations, for the mixture and its baselines.
 
     The models are "mixture", "no change", "pooled", "per species" and "one group". That last is
@@ -71,7 +72,9 @@ class Validation:
     large_trees: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"large_trees": pd.DataFrame()} | state)  # older pickles lack it
+        # Older pickles lack these.
+        lacking = {"species": pd.DataFrame(columns=_SPECIES), "large_trees": pd.DataFrame()}
+        super().__setstate__(lacking | state)
 
     def summary(self) -> pd.DataFrame:
         """Return one row a model, with errors in % at the last census, and the scores.

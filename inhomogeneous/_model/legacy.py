@@ -8,6 +8,13 @@ from inhomogeneous._model.groups import PLAIN_FAMILIES
 from inhomogeneous._model.rates import SizeEffects
 from inhomogeneous._utils.group_tables import PROCESSES
 
+# The arguments that version 2 lacked, as they keep a model of that time what it was.
+NO_DEPARTURES = {
+    "response_prior": None,
+    "adult_size": None,
+    "local_flora": False,
+    "plot_levels": False,
+}
 # Version 3's names, and today's.
 _LEVELS = {"weights": "membership", "doubt": "relative_sd", "group_doubt": "group_sd"}
 _COLUMNS = {
@@ -42,8 +49,7 @@ def _from_1(document: dict[str, Any]) -> None:
 
 def _from_2(document: dict[str, Any]) -> None:
     """Version 2 had no departures. Its levels of species stay in its groupings."""
-    off = {"response_prior": None, "adult_size": None, "local_flora": False, "plot_levels": False}
-    document["params"] |= off
+    document["params"] |= NO_DEPARTURES
     document["departures"] = None
 
 
@@ -68,13 +74,6 @@ def least_similarity(
     """In version 3, a stand had only to be as like its plots as it was like the census's others."""
     others = departures.plots.index.difference(keys).tolist()
     return similarity(others) if others else 0.0
-
-
-class Remnant:
-    """Takes the place of a pickled class that is gone, and holds its attributes."""
-
-    def __new__(cls, *_: Any) -> "Remnant":
-        return super().__new__(cls)
 
 
 class PickledDepartures:

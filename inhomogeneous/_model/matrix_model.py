@@ -10,11 +10,12 @@ from inhomogeneous._model.paper.group_rates import GroupRates, Predictor, RateAr
 from inhomogeneous._model.populations import Populations, sort_species
 from inhomogeneous._utils import limits
 from inhomogeneous._utils.checks import check_number
+from inhomogeneous._utils.pickles import Picklable
 from inhomogeneous.usher._classes import BreakClasses
 
 
 @dataclass(frozen=True, eq=False)
-class MatrixModel:
+class MatrixModel(Picklable):
     """N(t + step) = A N + R for each row of some tables, whose entries are linear in basal area.
 
     ``species`` is indexed by species and has the columns row (of the tables, from 0), group (its

@@ -17,7 +17,7 @@ from inhomogeneous._model.parameters import (
     UNDERSTOREY,
     USUAL_TREE,
 )
-from inhomogeneous._utils.moved import moved_class
+from inhomogeneous._utils.moved import old_names
 
 
 def group_rate(link: str, eta: np.ndarray, floor: float) -> np.ndarray:
@@ -222,5 +222,4 @@ def seen_share(hazard: np.ndarray, interval: np.ndarray) -> np.ndarray:
     return -np.expm1(-x) / x
 
 
-def __getattr__(name: str) -> Any:
-    return moved_class(__name__, name)
+__getattr__ = old_names(__name__)

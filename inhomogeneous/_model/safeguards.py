@@ -3,7 +3,7 @@
 The four that only stand in for the departures are in `paper`.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,12 @@ import pandas as pd
 from inhomogeneous._model.formula import STAND_VARIABLES, Factor, Term, evaluate
 from inhomogeneous._model.groups import Observations
 from inhomogeneous._model.parameters import FREE_REACH, MORTALITY_FLOOR, SIZE_LIMIT
+from inhomogeneous._utils.pickles import Picklable
 from inhomogeneous.census._indeterminate import died_before_named
 
 
 @dataclass(frozen=True)
-class Safeguards:
+class Safeguards(Picklable):
     """What keeps long projections within biology. They act on rates, never on a run's totals.
 
     Four are off by default, and on only where what replaces them is off: ``crowding`` without a
@@ -80,6 +81,10 @@ class Safeguards:
         for name, value in vars(self).items():
             if not isinstance(value, bool) and not (value is None and name in _STAND_INS):
                 raise ValueError(f"The safeguard {name} must be true or false, not {value!r}.")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """As in a model file, a safeguard that came after the pickle is off."""
+        super().__setstate__({each.name: False for each in fields(self)} | state)
 
 
 _STAND_INS = {

@@ -14,11 +14,12 @@ from inhomogeneous._utils import limits
 from inhomogeneous._utils.checks import check_choice, check_count, check_number
 from inhomogeneous._utils.group_tables import PROCESSES, process_groups
 from inhomogeneous._utils.labels import as_list, column_key, listing, suggestion
+from inhomogeneous._utils.pickles import Picklable
 from inhomogeneous._utils.run_file import checked
 
 
 @dataclass(frozen=True)
-class ResponsePrior:
+class ResponsePrior(Picklable):
     """What is believed of the response to opening before the census is seen.
 
     A slope of 2 means that a stand which has lost 10% of its basal area has 20% more of that rate,

@@ -8,6 +8,7 @@ import numpy as np
 
 from inhomogeneous._utils.checks import check_choice, check_number
 from inhomogeneous._utils.labels import taxon_key
+from inhomogeneous._utils.pickles import Picklable
 from inhomogeneous._utils.spelling import by_key, nearest
 
 Allometry = Callable[[np.ndarray, str], np.ndarray]
@@ -20,7 +21,7 @@ _key = lru_cache(maxsize=2**14)(taxon_key)  # a projection asks for every specie
 
 
 @dataclass(frozen=True)
-class PowerLaw:
+class PowerLaw(Picklable):
     """The allometry ``a * dbh**b``, called with dbh in cm.
 
     Attributes
@@ -48,7 +49,7 @@ class PowerLaw:
 
 
 @dataclass(frozen=True)
-class VolumeEquation:
+class VolumeEquation(Picklable):
     """``a * D**b`` or ``a + b * D**2`` in m³, for D in this unit. It is called with cm."""
 
     a: float
@@ -65,7 +66,7 @@ class VolumeEquation:
 
 
 @dataclass(frozen=True)
-class Volumes:
+class Volumes(Picklable):
     """The allometry of a species table. Species without an equation have no volume."""
 
     equations: Mapping[str, VolumeEquation]
@@ -80,7 +81,7 @@ class Volumes:
 
 
 @dataclass(frozen=True)
-class Chave2014:
+class Chave2014(Picklable):
     """Above-ground dry biomass of a tropical tree, in Mg (Chave et al. 2014).
 
     Give either a height curve, for their equation 4, or the site's stress index, for equation 7.

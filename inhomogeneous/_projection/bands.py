@@ -13,10 +13,11 @@ from inhomogeneous._model.matrix_model import MatrixModel
 from inhomogeneous._projection.run import Columns, Runner, backend_for
 from inhomogeneous._projection.uncertainty import Draw
 from inhomogeneous._utils.checks import check_count, check_number
+from inhomogeneous._utils.pickles import Picklable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Bands:
+class Bands(Picklable):
     """Central intervals over many projections. Made by a model's ``project_bands``.
 
     Attributes

@@ -15,6 +15,7 @@ from inhomogeneous._model.populations import Populations, check_step
 from inhomogeneous._model.stand import assemble
 from inhomogeneous._projection.step import engine_for
 from inhomogeneous._projection.uncertainty import RateMultipliers
+from inhomogeneous._utils.pickles import Picklable
 from inhomogeneous.census import Stand
 from inhomogeneous.usher import stationary_stems
 
@@ -23,7 +24,7 @@ _DIES_OUT = "There is no equilibrium: recruits do not make up for deaths, and th
 
 
 @dataclass(frozen=True, eq=False)
-class Equilibrium:
+class Equilibrium(Picklable):
     """The outcome of a model's ``equilibrium``.
 
     Attributes

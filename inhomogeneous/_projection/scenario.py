@@ -9,10 +9,11 @@ import pandas as pd
 from inhomogeneous._projection.allometry import Allometry, BySpecies
 from inhomogeneous._utils.checks import check_number
 from inhomogeneous._utils.labels import as_list
+from inhomogeneous._utils.pickles import Picklable
 
 
 @dataclass(frozen=True)
-class Harvest:
+class Harvest(Picklable):
     """A felling, or a cycle of them.
 
     Wherever species are named, a category of the `Scenario` will do as well.
@@ -94,7 +95,7 @@ class Thinning(Harvest):
 
 
 @dataclass(frozen=True, eq=False)
-class Climate:
+class Climate(Picklable):
     """The course of the model's covariates that are not the stand's own.
 
     By default they follow the table given to ``fit`` for as long as it lasts, and then stay at
@@ -127,7 +128,7 @@ class Climate:
 
 
 @dataclass(frozen=True, eq=False)
-class Scenario:
+class Scenario(Picklable):
     """A management plan.
 
     Attributes

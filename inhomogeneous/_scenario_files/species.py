@@ -12,6 +12,7 @@ import pandas as pd
 from inhomogeneous._projection.allometry import VolumeEquation, Volumes, volume_doubt
 from inhomogeneous._projection.scenario import Harvest, Scenario
 from inhomogeneous._utils.labels import label_key, listing, taxon_key
+from inhomogeneous._utils.pickles import Picklable
 from inhomogeneous.census import CensusError
 from inhomogeneous.census._inventory.headers import LOCAL_HEADERS, SPECIES_HEADERS
 from inhomogeneous.census._inventory.sheets import Sheet, Source, find_roles, open_sheet, plain
@@ -48,7 +49,7 @@ _EXPONENTS = (1, 4)  # of a power law; the b of a + b·D² is near 0.001 in cm, 
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SpeciesTable:
+class SpeciesTable(Picklable):
     """Commercial species. Made by `read_species`.
 
     Attributes

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import Any, Self
 
+from inhomogeneous._utils.pickles import reduced
+
 
 def shortlist(items: Iterable[object], most: int = 12) -> str:
     """Join the first few items, with no word of any language."""
@@ -24,5 +26,5 @@ class Message(str):
         message.template, message.values = template, values
         return message
 
-    def __getnewargs_ex__(self) -> tuple[tuple[str], dict[str, Any]]:
-        return (self.template,), self.values
+    def __reduce__(self) -> tuple:
+        return reduced(self)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from inhomogeneous._utils.geometry import basal_area
 from inhomogeneous._utils.labels import as_list, label_key, listing, suggestion
+from inhomogeneous._utils.pickles import Picklable
 from inhomogeneous.census._arrays import run_ends
 from inhomogeneous.census._cleaning.identities import is_indeterminate
 from inhomogeneous.census._cleaning.lives import (
@@ -24,12 +25,14 @@ from inhomogeneous.census._files.cells import Labels
 from inhomogeneous.census._limits import check_size
 from inhomogeneous.census._report import CensusReport
 from inhomogeneous.census._stand import Stand
+from inhomogeneous.census._state import read_parts, write_parts
 
 _ALIVE, _DEAD, _FELLED, _LOST = range(len(FATES))
+_PARTS = ("_lives", "_plots", "_labels")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Census:
+class Census(Picklable):
     """Repeated measurements of the trees in some plots. Made by `read_census`.
 
     Attributes
@@ -294,6 +297,19 @@ class Census:
         fates = {"kept": alive + dead, "felled": felled, "lost": lost}
         rows += [("mortality", *pair) for pair in fates.items()]
         return pd.DataFrame(rows, columns=["table", "reason", "intervals"])
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        state["parts"] = write_parts(*map(state.pop, _PARTS))
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "parts" not in state:  # pickled before there was a stable form
+            super().__setstate__(state)
+            state = Census.__getstate__(self)
+            vars(self).clear()
+        parts = dict(zip(_PARTS, read_parts(state["parts"]), strict=True))
+        super().__setstate__({name: state[name] for name in state if name != "parts"} | parts)
 
     def _visits(self, column: str) -> np.ndarray:
         return self._lives.visits[column].to_numpy()

@@ -2,14 +2,18 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from inhomogeneous._utils.labels import suggestion
+from inhomogeneous._utils.pickles import Picklable
 from inhomogeneous.census._errors import CensusError
 from inhomogeneous.census._files.stack import Stack
 from inhomogeneous.census._networks.headers import ROLES
+from inhomogeneous.census._written import Written, describe, written
 
 # A record falls under at most one of these.
 LEFT_OUT = {
@@ -76,7 +80,7 @@ class Ledger:
             self.touched[rule] = np.concatenate([self.touched.get(rule, records[:0]), records])
 
 
-class CensusReport:
+class CensusReport(Picklable):
     """What `read_census` understood, and what it did with every record.
 
     A record is one stem at one census: a row of a long table, or a part of a row of a wide one.
@@ -148,7 +152,22 @@ class CensusReport:
         records = np.concatenate([np.zeros(0, int), *parts])
         order = np.argsort(records, kind="stable")
         rule = np.repeat(np.arange(len(names)), [len(part) for part in parts])[order]
-        frame = self._stack.describe(records[order])
+        frame = describe(self._written, records[order])
         frame.insert(2, "rule", pd.Index(names)[rule])
         frame.insert(3, "left_out", np.array([name in LEFT_OUT for name in names], bool)[rule])
         return frame
+
+    @cached_property
+    def _written(self) -> list[Written]:
+        return written(self._stack)
+
+    def __getstate__(self) -> dict[str, Any]:
+        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return public | {"touched": self._touched, "written": self._written}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = {"unused": [], "warnings": []} | state  # the earliest pickles lack them
+        if "_stack" in state:  # pickled before there was a stable form
+            state |= {"touched": state.pop("_touched"), "written": written(state.pop("_stack"))}
+        self._touched, self._written = state.pop("touched"), state.pop("written")
+        super().__setstate__(state)

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from inhomogeneous._utils.geometry import basal_area
+from inhomogeneous._utils.pickles import Picklable
 from inhomogeneous.census._errors import CensusError
 
 
 @dataclass(frozen=True, eq=False)
-class Stand:
+class Stand(Picklable):
     """Live trees on a known area: the starting point of a projection.
 
     Attributes

@@ -12,10 +12,11 @@ from inhomogeneous._projection.run import project
 from inhomogeneous._projection.scenario import Scenario
 from inhomogeneous._projection.trajectory import Trajectory
 from inhomogeneous._utils.group_tables import PROCESSES
+from inhomogeneous._utils.pickles import Picklable
 from inhomogeneous.census import Stand
 
 
-class GroupingMethod(BaseEstimator):
+class GroupingMethod(Picklable, BaseEstimator):
     """A subclass sets ``groups_`` and ``notes_`` in ``fit``, and supplies `_matrix_model`."""
 
     groups_: pd.DataFrame

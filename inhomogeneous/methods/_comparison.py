@@ -22,6 +22,7 @@ from inhomogeneous._projection.run import project
 from inhomogeneous._utils.checks import ForestWarning, check_count
 from inhomogeneous._utils.group_tables import PROCESSES, process_groups
 from inhomogeneous._utils.labels import species_key
+from inhomogeneous._utils.pickles import Picklable
 from inhomogeneous._utils.progress import progress_bar
 from inhomogeneous._validation import NO_CHANGE, Projector, Trial, errors, split
 from inhomogeneous.census import Census
@@ -49,7 +50,7 @@ _AGREEMENT = ["first", "second", "process", "n_species", "adjusted_rand", "i1", 
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class Comparison(Picklable):
     """What `compare` found.
 
     Attributes

@@ -17,6 +17,7 @@ from inhomogeneous._projection.uncertainty import draws
 from inhomogeneous._scenario_files.species import SpeciesTable, read_species
 from inhomogeneous._utils import limits
 from inhomogeneous._utils.messages import Message, shortlist
+from inhomogeneous._utils.pickles import Picklable
 from inhomogeneous._utils.run_file import checked
 from inhomogeneous.census import Census, Inventory, Stand
 from inhomogeneous.census._errors import option
@@ -35,7 +36,7 @@ RATE_SPAN = 20  # cm below the legal diameter, over which the model's rates are 
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Plan:
+class Plan(Picklable):
     """Cutting diameters, and all that they rest on. Made by `plan`.
 
     Diameters are in cm, recoveries are shares, and volumes are in m³. The manual's page on

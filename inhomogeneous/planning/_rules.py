@@ -9,13 +9,14 @@ from inhomogeneous._model.parameters import FEW_TREES
 from inhomogeneous._utils import limits
 from inhomogeneous._utils.checks import check_count, check_number
 from inhomogeneous._utils.labels import as_list
+from inhomogeneous._utils.pickles import Picklable
 
 SEED_AREA = 100  # ha, on which seed trees are counted
 _SHARES = ("damage", "intensity", "seed_share")
 
 
 @dataclass(frozen=True, kw_only=True)
-class PlanRules:
+class PlanRules(Picklable):
     """The rules of a management plan. `plan` takes each as a keyword.
 
     Attributes

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from inhomogeneous._utils.checks import check_number
 from inhomogeneous._utils.geometry import basal_area
+from inhomogeneous._utils.pickles import Picklable
 
 _ROUNDING = 1e-9  # a diameter on a boundary belongs to the class above it
 
@@ -56,7 +57,7 @@ class DiameterClasses:
 
 
 @dataclass(frozen=True, eq=False)
-class BreakClasses:
+class BreakClasses(Picklable):
     """Classes of any widths, the last one open-ended. Made by `BreakClasses.of`.
 
     Attributes

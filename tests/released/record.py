@@ -2,7 +2,7 @@
 
 With that release installed, run `python tests/released/record.py NAME`. It writes the folder
 tests/released/NAME, which test_promises.py then holds every later version to. The data are
-simulated.
+simulated. Run record_pickles.py after it.
 """
 
 import gzip

@@ -27,6 +27,7 @@ from inhomogeneous._model.storage.schema import (
 )
 from inhomogeneous._model.storage.values import (
     TooLarge,
+    for_a_pickle,
     numbers,
     pack,
     read_table,
@@ -53,21 +54,10 @@ class Stored:
 
 def write(stored: Stored, path: str | os.PathLike) -> None:
     """Write a file, once it is certain that `read` will accept it."""
-    covariates = stored.fit.covariates
-    variables = {
-        name: {"keys": each.keys, "values": [[*key, value] for key, value in each.values.items()]}
-        for name, each in covariates.variables.items()
-    }
     try:
         Settings.of(stored.params)
-        document = {
-            "format": FORMAT,
-            "version": VERSION,
-            "params": _write_params(stored.params),
-            "covariates": {"variables": variables, "columns": covariates.columns},
-            "departures": stored.fit.departures and write_departures(stored.fit.departures),
-            "forests": list(write_fits(stored.fit, stored.replicates)),
-        }
+        head = {"format": FORMAT, "version": VERSION, "params": _write_params(stored.params)}
+        document = head | _write_content(stored.fit, stored.replicates)
         text, packed = pack(document)
         _stored(json.loads(text), stored.params)
     except TooLarge as error:
@@ -92,15 +82,33 @@ def read(path: str | os.PathLike, defaults: Mapping[str, Any]) -> Stored:
         raise ValueError(f"{path} is not a model file, or is damaged ({error!s:.200}).") from error
     if not is_ours or version < 1:
         raise ValueError(f"{path} is not a model file.")
-    if version > VERSION:
-        raise ValueError(
-            f"{path} has format version {version}, newer than {VERSION}. Upgrade mixglm."
-        )
+    _refuse_newer(version, path)
     try:
         legacy.upgrade(document, version)
         return _stored(document, defaults)
     except _FAULTS as error:
         raise ValueError(f"{path} is damaged: {_reason(error)}.") from error
+
+
+def write_pickled(fit: FittedModel, replicates: list[FittedModel]) -> dict[str, Any]:
+    """Return what a pickle holds of a fit: a file's document, but for the parameters."""
+    with for_a_pickle():
+        return {"version": VERSION} | _write_content(fit, replicates)
+
+
+def read_pickled(document: dict[str, Any]) -> list[FittedModel]:
+    """Return the fit, and then its replicates."""
+    _refuse_newer(document["version"], "This pickled model")
+    legacy.upgrade(document, document["version"])
+    with for_a_pickle():
+        return _read_content(document)
+
+
+def _refuse_newer(version: int, source: str) -> None:
+    if version > VERSION:
+        raise ValueError(
+            f"{source} has format version {version}, newer than {VERSION}. Upgrade mixglm."
+        )
 
 
 def _reason(error: Exception) -> str:
@@ -117,10 +125,26 @@ def _stored(document: dict[str, Any], defaults: Mapping[str, Any]) -> Stored:
     jobs = 1 if params["n_jobs"] is None else params["n_jobs"]
     if type(params["random_state"]) is not int or type(jobs) is not int or jobs == 0:
         raise ValueError("random_state and n_jobs must be integers, and n_jobs not 0")
+    fit, *replicates = _read_content(document)
+    return Stored(params, fit, replicates)
+
+
+def _write_content(fit: FittedModel, replicates: list[FittedModel]) -> dict[str, Any]:
+    variables = {
+        name: {"keys": each.keys, "values": [[*key, value] for key, value in each.values.items()]}
+        for name, each in fit.covariates.variables.items()
+    }
+    return {
+        "covariates": {"variables": variables, "columns": fit.covariates.columns},
+        "departures": fit.departures and write_departures(fit.departures),
+        "forests": list(write_fits(fit, replicates)),
+    }
+
+
+def _read_content(document: dict[str, Any]) -> list[FittedModel]:
     departures = None if document["departures"] is None else read_departures(document["departures"])
     covariates = _read_covariates(document["covariates"])
-    fit, *replicates = read_fits(document["forests"], covariates, departures)
-    return Stored(params, fit, replicates)
+    return list(read_fits(document["forests"], covariates, departures))
 
 
 def _read_covariates(data: dict[str, Any]) -> Covariates:

@@ -28,6 +28,7 @@ from inhomogeneous._model.storage.values import (
     HUGE,
     amounts,
     chances,
+    is_file,
     names,
     number,
     numbers,
@@ -56,7 +57,7 @@ def write_fits(fit: FittedModel, replicates: list[FittedModel]) -> Iterator[dict
         else:
             data = _write_whole(each)
         if _can_be_anchored_again(each, fit):
-            yield data | {"anchor": _AS_THE_FIT}
+            yield data | {"anchor": _AS_THE_FIT} | _worked_out(each.anchor)
         else:
             yield data | {"anchor": each.anchor and _write_anchor(each.anchor)}
 
@@ -67,9 +68,10 @@ def read_fits(
     limits.REFITS.check("the number of replicates", len(records) - 1)
     first = _read_whole(records[0], covariates, departures)
     fit = _with_anchor(first, records[0]["anchor"], None)
-    try_out(fit)
+    if is_file():
+        try_out(fit)
     yield fit
-    check = CoefficientCheck(first)
+    check = CoefficientCheck(first) if is_file() else lambda _, coef: numbers(coef)
     for data in records[1:]:
         if "coef" in data:
             rates = {p: r.with_coef(check(p, data["coef"][p])) for p, r in first.rates.items()}
@@ -78,7 +80,11 @@ def read_fits(
             each = _read_whole(data, covariates, departures)
             if _frame_of(each) != _frame_of(first):
                 raise ValueError("a replicate has other classes, terms or groups than the fit")
-        yield _with_anchor(each, data["anchor"], fit.anchor)
+        if fit.anchor and not is_file() and "worked_out" in data:
+            changes = _read_changes(data["worked_out"])
+            yield replace(each, anchor=Anchor(**changes, stand=fit.anchor.stand, basis=each))
+        else:
+            yield _with_anchor(each, data["anchor"], fit.anchor)
 
 
 def read_safeguards(switches: dict[str, bool]) -> Safeguards:
@@ -132,7 +138,8 @@ def _read_whole(
     data: dict[str, Any], covariates: Covariates, departures: Departures | None
 ) -> FittedModel:
     years = numbers(data["years"], -HUGE, HUGE, (None,))
-    limits.YEARS.check("the length of the census", len(years))
+    if is_file():
+        limits.YEARS.check("the length of the census", len(years))
     if not len(years) or (years % 1).any() or not isinstance(data["has_logging"], bool):
         raise ValueError("its years are not whole numbers, or has_logging is not true or false")
     fit = FittedModel(
@@ -151,19 +158,42 @@ def _read_whole(
         notes=texts(data["notes"]),
         departures=departures,
     )
-    check_parts(fit)
+    if is_file():
+        check_parts(fit)
     return fit
 
 
-def _write_anchor(anchor: Anchor) -> dict[str, Any]:
-    stand = anchor.stand
-    trees = stand.trees[["species", "dbh"]].assign(stems=stand.stems)
+def _worked_out(anchor: Any) -> dict[str, Any]:
+    """A pickle keeps an anchor that a file leaves out, since it is slow to work out again."""
+    is_kept = not is_file() and "growth" in vars(anchor)
+    return {"worked_out": _write_changes(anchor)} if is_kept else {}
+
+
+def _write_changes(anchor: Anchor) -> dict[str, Any]:
     return {
         "combinations": anchor.combinations,
         "growth": anchor.growth,
         "hazard": anchor.hazard,
         "recruits": anchor.recruits,
         "report": write_table(anchor.report),
+    }
+
+
+def _read_changes(data: dict[str, Any]) -> dict[str, Any]:
+    rows = names(data["combinations"]).tolist()
+    return {
+        "combinations": rows,
+        "growth": numbers(data["growth"], -HUGE, HUGE, (len(rows), None)),
+        "hazard": numbers(data["hazard"], 0, shape=(len(rows), None)),
+        "recruits": numbers(data["recruits"], 0, shape=(len(rows),)),
+        "report": read_table(data["report"]),
+    }
+
+
+def _write_anchor(anchor: Anchor) -> dict[str, Any]:
+    stand = anchor.stand
+    trees = stand.trees[["species", "dbh"]].assign(stems=stand.stems)
+    return _write_changes(anchor) | {
         "stand": {
             "trees": write_table(trees),
             "area": stand.area,
@@ -178,15 +208,7 @@ def _with_anchor(fit: FittedModel, data: Any, of_fit: Anchor | None) -> FittedMo
         return fit
     if data == _AS_THE_FIT and of_fit is not None:
         return replace(fit, anchor=DeferredAnchor(fit, of_fit.stand))
-    rows = names(data["combinations"]).tolist()
-    anchor = Anchor(
-        combinations=rows,
-        growth=numbers(data["growth"], -HUGE, HUGE, (len(rows), None)),
-        hazard=numbers(data["hazard"], 0, shape=(len(rows), None)),
-        recruits=numbers(data["recruits"], 0, shape=(len(rows),)),
-        report=read_table(data["report"]),
-        stand=_read_stand(data["stand"]),
-    )
+    anchor = Anchor(**_read_changes(data), stand=_read_stand(data["stand"]))
     if not (anchor.growth.size and anchor.hazard.size):
         raise ValueError("an anchor is empty")
     return replace(fit, anchor=anchor)
@@ -216,7 +238,7 @@ def _write_rate(rate: VitalRate) -> dict[str, Any]:
 
 
 def _read_rate(data: dict[str, Any], process: str) -> VitalRate:
-    if sum(len(term) or 1 for term in data["terms"]) > _MOST_FACTORS:
+    if is_file() and sum(len(term) or 1 for term in data["terms"]) > _MOST_FACTORS:
         raise ValueError(f"a formula has over {_MOST_FACTORS:,} factors")
     terms = tuple(
         tuple(Factor(str(name), number(power, -1)) for name, power in term)
@@ -268,7 +290,8 @@ def _write_grouping(grouping: Grouping) -> dict[str, Any]:
 
 def _read_grouping(data: dict[str, Any], process: str, n_terms: int) -> Grouping:
     n_groups, species = len(data["laws"]), names(data["species"])
-    limits.GROUPS.check("the number of groups", n_groups)
+    if is_file():
+        limits.GROUPS.check("the number of groups", n_groups)
     laws = [Distribution(**law) for law in data["laws"]]
     if len({law.link for law in laws}) != 1 or {law.family for law in laws} - {
         *ESTIMATORS[process]

@@ -10,6 +10,8 @@ import json
 import os
 import zlib
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,9 +20,27 @@ import pandas as pd
 HUGE = 1e12  # no count or factor of a forest comes near it, and no product of a few overflows
 _MOST_SPELT_OUT = 1000  # numbers; a longer array is quicker and smaller as bytes
 _MOST_COLUMNS = 2000
+_IS_FILE = ContextVar("is_file", default=True)
 
 
-def write_table(table: pd.DataFrame) -> dict[str, list]:
+@contextmanager
+def for_a_pickle() -> Iterator[None]:
+    """Lift the checks and limits of files. A pickle can run code anyway, and must hold any fit."""
+    token = _IS_FILE.set(False)
+    try:
+        yield
+    finally:
+        _IS_FILE.reset(token)
+
+
+def is_file() -> bool:
+    """Say whether the document at hand is a model file's, rather than a pickle's."""
+    return _IS_FILE.get()
+
+
+def write_table(table: pd.DataFrame) -> dict[str, Any]:
+    if not is_file():  # arrays are quicker, and keep their types
+        return {name: column.to_numpy() for name, column in table.items()}
     return {
         name: column.astype(object).where(column.notna(), None).tolist()
         for name, column in table.items()
@@ -28,6 +48,8 @@ def write_table(table: pd.DataFrame) -> dict[str, list]:
 
 
 def read_table(data: dict[str, list]) -> pd.DataFrame:
+    if not is_file():
+        return pd.DataFrame(data)
     # pandas would repeat a single value down a column, and so make a huge table of a small file.
     if len(data) > _MOST_COLUMNS or not all(isinstance(each, list) for each in data.values()):
         raise ValueError(f"a table is not up to {_MOST_COLUMNS} lists")
@@ -57,6 +79,8 @@ def numbers(
         content = base64.b64decode(values["float64"], validate=True)
         values = np.frombuffer(content, "<f8").reshape(values["shape"])
     array = np.array(values, dtype=float)
+    if not is_file():
+        return array
     if shape is not None and (
         array.ndim != len(shape)
         or any(due not in (None, length) for due, length in zip(shape, array.shape, strict=True))
@@ -78,19 +102,19 @@ def number(value: Any, least: float = -HUGE, most: float = HUGE) -> float:
 def chances(values: Any, shape: tuple[int | None, ...]) -> np.ndarray:
     """Return probabilities that add up to 1 along the last axis."""
     array = numbers(values, 0, 1 + 1e-6, shape)
-    if (abs(array.sum(axis=-1) - 1) > 1e-6).any():
+    if is_file() and (abs(array.sum(axis=-1) - 1) > 1e-6).any():
         raise ValueError("probabilities do not add up to 1")
     return array
 
 
 def texts(values: Any) -> list[str]:
-    if not (isinstance(values, list) and set(map(type, values)) <= {str}):
+    if is_file() and not (isinstance(values, list) and set(map(type, values)) <= {str}):
         raise TypeError("a list of text holds something else")
     return values
 
 
 def names(values: Any) -> pd.Index:
-    if len(set(texts(values))) < len(values):
+    if is_file() and len(set(texts(values))) < len(values):
         raise ValueError("a name is listed twice")
     return pd.Index(values)
 

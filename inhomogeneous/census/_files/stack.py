@@ -4,17 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from inhomogeneous._utils.labels import listing
 from inhomogeneous.census._errors import CensusError
 from inhomogeneous.census._files.cells import Cells, Column
-from inhomogeneous.census._files.table import Table, sample_rows, take_sorted, to_cells
+from inhomogeneous.census._files.table import Table, sample_rows, take_sorted
 from inhomogeneous.census._networks.headers import SIZES
-
-_SHOWN_ROLES = ("plot", "tree", "stem", "species", "year", "date", "dbh", "girth", "status")
 
 
 @dataclass(frozen=True)
@@ -147,21 +144,6 @@ class Stack:
         block, table = self.blocks[number], self.blocks[number].table
         place = f"{table.name}, {table.line_word} {table.lines[record - self.starts[number]]}"
         return f"{place}, column {block.header(role)!r}" if role in block.roles else place
-
-    def describe(self, records: np.ndarray) -> pd.DataFrame:
-        """The file, line and main cells of some records, as they were written."""
-        block = self.block_of(records)
-        frame = {
-            "file": pd.Index([b.table.name for b in self.blocks])[block],
-            "line": np.concatenate([b.table.lines for b in self.blocks])[records],
-        }
-        if self.is_wide:
-            frame["census"] = pd.Index([b.census for b in self.blocks])[block]
-        for role in ("census", *_SHOWN_ROLES):
-            if role not in frame and any(role in b.roles for b in self.blocks):
-                cells = chained([b.cells(role) for b in self.blocks])
-                frame[role] = to_cells(cells.take(records)).to_pandas().array
-        return pd.DataFrame(frame)
 
 
 def chained(parts: list[Cells]) -> pa.ChunkedArray:

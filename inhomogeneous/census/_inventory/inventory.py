@@ -12,6 +12,7 @@ from scipy.special import stdtrit
 from inhomogeneous._utils.checks import check_number
 from inhomogeneous._utils.geometry import basal_area
 from inhomogeneous._utils.labels import suggestion
+from inhomogeneous._utils.pickles import Picklable
 from inhomogeneous.census._errors import CensusError
 from inhomogeneous.census._inventory.classes import CLASS_WIDTH
 from inhomogeneous.census._inventory.sheets import place_key
@@ -23,7 +24,7 @@ _MIDDLING_SAMPLE = 30  # trees; fewer may all miss the first 5 cm above the thre
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Inventory:
+class Inventory(Picklable):
     """Trees tallied once on sample plots, in strata. Made by `read_inventory`.
 
     Attributes

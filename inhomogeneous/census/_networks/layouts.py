@@ -1,11 +1,11 @@
 """Recognise a table's layout from its header, and give each useful column a role."""
 
-import copyreg
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from inhomogeneous._utils.labels import listing, suggestion
+from inhomogeneous._utils.moved import old_names
 from inhomogeneous.census._errors import OPEN, CensusError, ask, option
 from inhomogeneous.census._networks.fia import FIA
 from inhomogeneous.census._networks.forestgeo import FORESTGEO
@@ -218,10 +218,4 @@ def _with_shared(blocks: Blocks, roles: dict[str, int], named: Mapping) -> Block
     return blocks
 
 
-def _network(number: int) -> Network:
-    return _EVERY_NETWORK[number]
-
-
-# A network's rules are lambdas, so a census that is pickled only says which network it has.
-_EVERY_NETWORK = (*NETWORKS, _FIELD_SHEET)
-copyreg.pickle(Network, lambda network: (_network, (_EVERY_NETWORK.index(network),)))
+__getattr__ = old_names(__name__)

@@ -5,3 +5,7 @@ dynamics and aggregation theory. Ecological Modelling 221, 152-160.
 
 Equations, sections and figures cited in this folder are that paper's.
 """
+
+from inhomogeneous._utils.moved import old_names
+
+__getattr__ = old_names(__name__)

@@ -8,6 +8,7 @@ import numpy as np
 
 from inhomogeneous._utils import limits
 from inhomogeneous._utils.checks import check_count, check_number
+from inhomogeneous._utils.pickles import Picklable
 from mixglm.compiling import compiled
 
 FLOOR = 1e-24  # added to a squared weight, so that a group that predicts zero divides by no zero
@@ -17,7 +18,7 @@ _inlined = compiled(inline="always", error_model="numpy")
 
 
 @dataclass(frozen=True)
-class AnnealingSchedule:
+class AnnealingSchedule(Picklable):
     """How the temperature falls. The defaults are those of Picard et al. (2010).
 
     Parameters

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from inhomogeneous._utils.labels import listing, species_key
+from inhomogeneous._utils.pickles import Picklable
 from inhomogeneous.methods._aggregation.annealing import FLOOR, Landscape
 from inhomogeneous.methods._aggregation.predictions import Prediction, rates_of
 
@@ -13,7 +14,7 @@ Moments = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 _KNOTS = 24
 
 
-class DisaggregationError:
+class DisaggregationError(Picklable):
     """Computes the error of any grouping of some species, and remembers each group's moments.
 
     Attributes

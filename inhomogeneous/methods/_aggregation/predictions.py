@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from inhomogeneous._utils.checks import check_choice
+from inhomogeneous._utils.pickles import Picklable
 from inhomogeneous.methods._counts.tallies import Tally
 
 RATES = ("recruitment", "mortality", "upgrowth")
@@ -35,7 +37,7 @@ def growth_rates(rates: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Prediction:
+class Prediction(Picklable):
     """Xi, which maps rates (n, 3) to predictions (n, p)."""
 
     function: Callable[[np.ndarray], np.ndarray]
@@ -47,6 +49,14 @@ class Prediction:
             return cls(lambda rates: _call_each(prediction, rates), False)
         check_choice("prediction, if not a function of the rates,", prediction, ("rates", "lambda"))
         return cls(np.array if prediction == "rates" else growth_rates, True)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A function of ours would be pickled by its module."""
+        return vars(self) | ({"function": "lambda"} if self.function is growth_rates else {})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        is_named = isinstance(state["function"], str)
+        super().__setstate__(vars(self.of(state["function"])) if is_named else state)
 
     def delta(self, outcomes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the mean and variance for each row of outcomes, to first order.

@@ -9,12 +9,13 @@ from scipy.stats import random_table
 from inhomogeneous._utils import limits
 from inhomogeneous._utils.checks import check_count
 from inhomogeneous._utils.group_tables import combined_groups
+from inhomogeneous._utils.pickles import Picklable
 
 _CELLS_AT_ONCE = 2**22
 
 
 @dataclass(frozen=True, eq=False)
-class IndependenceTest:
+class IndependenceTest(Picklable):
     """How far two groupings of the same species are related. Made by `independence_test`.
 
     Attributes

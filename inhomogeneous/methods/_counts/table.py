@@ -9,6 +9,7 @@ import pandas as pd
 from inhomogeneous._utils import limits
 from inhomogeneous._utils.group_tables import combined_groups
 from inhomogeneous._utils.labels import listing, species_key
+from inhomogeneous._utils.pickles import Picklable
 from inhomogeneous.usher._classes import BreakClasses
 
 FATES = ("stayed", "moved_up", "died")
@@ -16,7 +17,7 @@ STAYED, MOVED_UP, DIED = range(len(FATES))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TransitionCounts:
+class TransitionCounts(Picklable):
     """What became of the trees of each species and class in a step. Made by `count_transitions`.
 
     Attributes

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
+from inhomogeneous._utils.pickles import Picklable, reduced
 from inhomogeneous.methods._counts.table import DIED, MOVED_UP, TransitionCounts
 from inhomogeneous.usher import usher_matrix
 
@@ -19,6 +20,9 @@ class Tally(NamedTuple):
     initial: np.ndarray  # (..., L)
     recruits: np.ndarray
     parents: np.ndarray
+
+    def __reduce__(self) -> tuple:
+        return reduced(self)
 
     @classmethod
     def of(cls, counts: TransitionCounts) -> "Tally":
@@ -37,7 +41,7 @@ class Tally(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Community:
+class Community(Picklable):
     """Every species' counts. Those of indeterminate trees may be shared among all groups."""
 
     species: Tally
@@ -66,7 +70,7 @@ class Community:
 
 
 @dataclass(frozen=True)
-class Parameters:
+class Parameters(Picklable):
     """Theta, for the groups along the leading axes."""
 
     fates: np.ndarray  # (..., L, 3): p, q and m

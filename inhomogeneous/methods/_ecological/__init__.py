@@ -5,3 +5,7 @@ a forest in the Central African Republic.
 
 Tables and figures cited in this folder are that paper's. It does not number its equations.
 """
+
+from inhomogeneous._utils.moved import old_names
+
+__getattr__ = old_names(__name__)

@@ -7,13 +7,14 @@ import pandas as pd
 from sklearn.cluster import KMeans
 
 from inhomogeneous._utils.labels import listing
+from inhomogeneous._utils.pickles import Picklable
 from inhomogeneous.methods._regression.user_input import standardised
 
 _STARTS = 50
 
 
 @dataclass(frozen=True, eq=False)
-class PrincipalComponents:
+class PrincipalComponents(Picklable):
     """The principal components of the standardised characteristics of the clustered species.
 
     Attributes

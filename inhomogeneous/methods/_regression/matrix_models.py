@@ -7,6 +7,7 @@ import pandas as pd
 
 from inhomogeneous._model.matrix_model import MatrixModel
 from inhomogeneous._utils.labels import listing
+from inhomogeneous._utils.pickles import Picklable
 from inhomogeneous.methods._regression.panel import Panel
 from inhomogeneous.methods._regression.rates import Fitted
 from inhomogeneous.usher import steady_state_mortality
@@ -16,7 +17,7 @@ _PRIOR_RECRUITS = 0.5  # for each species, shared out by abundance
 
 
 @dataclass(frozen=True)
-class Reference:
+class Reference(Picklable):
     """The plots that stand for the steady state, each at one census.
 
     ``trees`` has species (from 0), plot (its position in ``areas``) and dbh.

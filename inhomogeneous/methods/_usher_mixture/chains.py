@@ -10,6 +10,7 @@ from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
+from inhomogeneous._utils.pickles import Picklable
 from inhomogeneous.methods._usher_mixture.sampler import Target, run_chain
 from inhomogeneous.methods._usher_mixture.warm_up import explore
 
@@ -18,7 +19,7 @@ _MOVES = ("birth", "death", "death and birth")
 
 
 @dataclass(frozen=True)
-class Chains:
+class Chains(Picklable):
     """The kept draws: ``labels`` is (chains, draws, S), and ``moves`` is (chains, 2, 3)."""
 
     labels: np.ndarray

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.special import softmax
 
+from inhomogeneous._utils.pickles import Picklable
 from inhomogeneous.methods._counts.tallies import Community, Parameters, Tally, proportions
 from inhomogeneous.methods._usher_mixture.chains import Chains
 from inhomogeneous.methods._usher_mixture.likelihood import draw, log_kernels
@@ -14,7 +15,7 @@ _MOST_DRAWS = 1000
 
 
 @dataclass(frozen=True)
-class Posterior:
+class Posterior(Picklable):
     """What turns a partition of the common species into one of all, with its parameters."""
 
     community: Community

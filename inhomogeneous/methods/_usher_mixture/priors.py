@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
 from inhomogeneous._utils.checks import check_choice, check_number
+from inhomogeneous._utils.pickles import Picklable
 from inhomogeneous.methods._counts.tallies import Tally
 from inhomogeneous.methods._usher_mixture.likelihood import possible_fates
 
 
 @dataclass(frozen=True)
-class UsherPriors:
+class UsherPriors(Picklable):
     """The priors of `BayesianUsherMixture`. The defaults are those of Mortier et al. (2013).
 
     Parameters
