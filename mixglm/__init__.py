@@ -31,3 +31,8 @@ __all__ = [
     "inference",
     "metrics",
 ]
+
+# A pickle names each class by its module, and this is the one that will not move.
+for _name in __all__:
+    if isinstance(_value := globals()[_name], type):
+        _value.__module__ = __name__

@@ -80,6 +80,12 @@ class Distribution:
         self.parameters = {name: float(value) for name, value in parameters.items()}
         self._law = kind(**{name: self.parameters[name] for name in needed})
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {"family": self.family, "parameters": self.parameters}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Distribution.__init__(self, state["family"], **state["parameters"])
+
     def __repr__(self) -> str:
         values = "".join(f", {name}={value:.4g}" for name, value in self.parameters.items())
         return f"Distribution({self.family!r}{values})"

@@ -53,6 +53,7 @@ class Selection:
     table: pd.DataFrame
     dispersion: float
     luck: float  # what the chosen one was charged beyond its criterion, for components of few rows
+    rival: tuple[int, float]  # the number of components that BIC would choose, and its lead
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ class Fitter:
     dispersion: float | None  # None estimates it
     stops_early: bool
     first_labels: Indices | None = None  # they take the place of the search
-    zeros: Mask | None = None  # for as many components as the smallest candidate has
+    zeros: Mask | None = None  # for the first components
 
     def fit(self, n_jobs: int | None, advance: Callable[[], None]) -> Selection:
         """Fit every candidate and finish the best; advance is called twice for each."""
@@ -89,7 +90,7 @@ class Fitter:
             if self.stops_early and ranking.is_settled:
                 break
         chosen, luck = self._finish(fits[ranking.best]), ranking.luck[ranking.best]
-        return Selection(chosen, ranking.table(chosen.mixture), dispersion, luck)
+        return Selection(chosen, ranking.table(chosen.mixture), dispersion, luck, ranking.rival)
 
     @cached_property
     def _em(self) -> EM:
@@ -127,7 +128,7 @@ class Fitter:
         kept, bounds = [], []
         for start in starts:
             kept.append(start)
-            bounds.append(least_score(self.problem.sample, start, self.criterion, 1.0))
+            bounds.append(least_score(self.problem, start, self.criterion, 1.0))
             if self.stops_early and has_stalled(bounds):
                 break
         return kept
@@ -139,7 +140,7 @@ class Fitter:
         """
         least, is_by_bic = np.inf, self.lasso is not None and self.lasso.rule == "bic"
         for start in starts:
-            score = least_score(self.problem.sample, start, self.criterion, dispersion)
+            score = least_score(self.problem, start, self.criterion, dispersion)
             yield start, is_by_bic and score >= least
             least = min(least, score)
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from mixglm._criteria import criteria
-from mixglm._data.sample import Sample
 from mixglm._em.state import Mixture, Problem
 from mixglm._search.strategies import is_degenerate
 
@@ -31,8 +30,13 @@ class Ranking:
 
     @property
     def best(self) -> int:
-        scores = self._scores(self.criterion)
-        return min(range(len(scores)), key=lambda i: (self.rows[i]["degenerate"], scores[i]))
+        return self._best_by(self.criterion)
+
+    @property
+    def rival(self) -> tuple[int, float]:
+        """The number of components that BIC would choose, and its lead over the best."""
+        scores, at = self._scores("bic"), self._best_by("bic")
+        return int(self.rows[at]["n_components"]), scores[self.best] - scores[at]
 
     @property
     def is_settled(self) -> bool:
@@ -49,6 +53,10 @@ class Ranking:
             rows.append(row | {"degenerate": bool(row["degenerate"] or leads), "selected": False})
         rows[best] = self._describe(finished) | {"selected": True}
         return pd.DataFrame(rows)
+
+    def _best_by(self, criterion: str) -> int:
+        scores = self._scores(criterion)
+        return min(range(len(scores)), key=lambda i: (self.rows[i]["degenerate"], scores[i]))
 
     def _scores(self, criterion: str) -> list[float]:
         return [row[criterion] + luck for row, luck in zip(self.rows, self.luck, strict=True)]
@@ -71,9 +79,11 @@ def has_stalled(scores: Sequence[float]) -> bool:
     return int(np.argmin(scores)) < len(scores) - _PATIENCE
 
 
-def least_score(sample: Sample, mixture: Mixture, criterion: str, dispersion: float) -> float:
+def least_score(problem: Problem, mixture: Mixture, criterion: str, dispersion: float) -> float:
     """Return the AIC or the BIC that a mixture would have if its slopes cost nothing."""
-    n_parameters = mixture.n_components * (2 + sample.family.has_scale + len(sample.shape))
+    sample, k = problem.sample, mixture.n_components
+    n_parameters = k * (2 + sample.family.has_scale + len(sample.shape))
+    n_parameters -= (k - 1) * len(problem.tied_shapes)
     cost = 2 if criterion == "aic" else np.log(sample.n_rows)
     return -2 * mixture.log_likelihood / dispersion + n_parameters * cost
 
@@ -83,8 +93,11 @@ def count_parameters(problem: Problem, mixture: Mixture) -> int:
     n_slopes = np.minimum(np.count_nonzero(mixture.coef[:, 1:], axis=1), sample.rank - 1)
     total = int(n_slopes.sum()) + k * (1 + sample.family.has_scale + len(sample.shape))
     total += (k - 1) * (1 if problem.traits is None else 1 + problem.traits.n_slopes)
-    n_shared = 0 if problem.shared is None else np.count_nonzero(mixture.coef[0, problem.shared])
-    return int(total - (k - 1) * (min(n_shared, n_slopes.min()) + problem.equal_scales))
+    n_tied = len(problem.tied_shapes)
+    if problem.shared is not None:
+        n_shared = np.count_nonzero(mixture.coef[0, 1:][problem.shared[1:]])
+        n_tied += problem.shared[0] + min(n_shared, n_slopes.min())
+    return int(total - (k - 1) * n_tied)
 
 
 def _small_sample_gain(problem: Problem, mixture: Mixture) -> float:
@@ -96,8 +109,8 @@ def _small_sample_gain(problem: Problem, mixture: Mixture) -> float:
     if not problem.sample.family.has_scale:
         return 0.0
     sizes = mixture.sizes(problem.sample)
-    own = mixture.coef if problem.shared is None else mixture.coef[:, ~problem.shared]
-    n_coefs = 1 + np.count_nonzero(own[:, 1:], axis=1)
+    is_fitted = (mixture.coef != 0) | (np.arange(problem.sample.n_terms) == 0)
+    n_coefs = np.sum(is_fitted if problem.shared is None else is_fitted & ~problem.shared, axis=1)
     bias = 2 * (n_coefs + 1) * (n_coefs + 2) / np.maximum(sizes - n_coefs - 2, 1e-3)
     typical = np.sqrt(np.average(mixture.scale**2, weights=sizes))
     tightness = 2 * n_coefs * np.log(np.maximum(typical / mixture.scale, 1))

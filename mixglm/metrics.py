@@ -49,7 +49,7 @@ class _ICLScorer:
     Components of few rows are charged as they are among the candidates of ``n_components``.
     """
 
-    def __call__(self, estimator: Any, X: ArrayLike, y: ArrayLike, **metadata: Any) -> float:
+    def __call__(self, estimator: Any, X: ArrayLike, y: Any = None, **metadata: Any) -> float:
         while isinstance(estimator, Pipeline):
             estimator = estimator[-1]
         check_is_fitted(estimator)
@@ -57,12 +57,16 @@ class _ICLScorer:
 
     def get_metadata_routing(self) -> MetadataRequest:
         request = MetadataRequest(owner="icl_scorer")
-        for name in ("species", "exposure", "sample_weight", "offset", "trials", "survey_weight"):
+        weights = ("sample_weight", "survey_weight", "frequency")
+        for name in ("species", "exposure", "offset", "trials", *weights):
             request.score.add_request(param=name, alias=True)
         return request
 
     def __repr__(self) -> str:
         return "icl_scorer"
+
+    def __reduce__(self) -> str:
+        return "icl_scorer"  # a stored search then names the scorer, and not its class
 
 
 icl_scorer = _ICLScorer()

@@ -19,7 +19,7 @@ PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.
 LAYERS = {
     "mixglm": (
         "_kernel_cache compiling _families _data _solvers _em _search _dispersion _selection "
-        "_tuning _shared_tuning _fitting _distribution _estimators inference"
+        "_tuning _shared_tuning _fitting _information _distribution _estimators inference"
     ),
     "inhomogeneous": (
         "_utils census usher _model _projection _scenario_files _validation _forest_model methods "

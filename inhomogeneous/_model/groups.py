@@ -157,6 +157,8 @@ def fit_mixture(
         warnings.simplefilter("always", mixglm.MixtureWarning)
         # The floor is ours, and on real increments the slowest group usually sits on it.
         warnings.filterwarnings("ignore", "The variance of component")
+        # What overlapping groups would add, each species' own departure from its group carries.
+        warnings.filterwarnings("ignore", "ICL chose")
         model.fit(X, rows.response(family), rows.species, rows.exposure, rows.weight)
     intercept = model.intercept_ + np.log1p(-getattr(model, "zero_inflation_", 0.0))
     grouping = Grouping(

@@ -1,15 +1,19 @@
 """Turn checked rows into a sample."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from mixglm._data.collinear import untangle
+from mixglm._data.constraints import Constraints
 from mixglm._data.design import Scaling, standardise
 from mixglm._data.marginal import MarginalSample
 from mixglm._data.sample import Sample
+from mixglm._data.slopes import SlopedSample, named_factor
 from mixglm._families import Family
 from mixglm._families.special import log_orderings
 from mixglm._typing import Floats, Indices, Matrix
@@ -22,6 +26,7 @@ class Extras:
     """What rows may have besides covariates, a response and a frequency.
 
     ``traits``, (rows, q), is given only where each row is a unit, to tell such rows apart.
+    ``frequency`` is that of each row's unit.
     """
 
     unit: Indices | None = None
@@ -32,6 +37,7 @@ class Extras:
     trials: Floats | None = None
     survey_weight: Floats | None = None
     traits: Floats | None = None
+    frequency: Floats | None = None
 
     @property
     def groupings(self) -> list[Indices]:
@@ -45,12 +51,17 @@ class Extras:
 
 
 class Built(NamedTuple):
-    """A sample, the way back to the units of X and y, and a row of the input for each unit."""
+    """A sample, the way back to the units of X and y, and a row of the input for each unit.
+
+    ``unresolved`` has the terms that are too nearly collinear to be fitted.
+    """
 
     sample: Sample
     scaling: Scaling
     level: float
     unit_sources: Indices
+    unresolved: list[int]
+    effect_scaling: Scaling | None  # of the columns with random slopes
 
 
 def build_sample(
@@ -60,6 +71,8 @@ def build_sample(
     weight: Floats | None,
     extras: Extras,
     has_levels: bool = False,
+    constraints: Constraints | None = None,
+    random_slopes: Sequence[int] = (),
 ) -> Built:
     """Sort the rows by content, merge identical ones and standardise them.
 
@@ -75,6 +88,8 @@ def build_sample(
         unit = np.cumsum(np.diff(extras.unit[rows], prepend=-1) > 0) - 1
         repeats = np.ones(unit[-1] + 1)
     sources, y = rows[np.searchsorted(unit, np.arange(len(repeats)))], y[rows]
+    if extras.frequency is not None:
+        repeats = repeats * extras.frequency[sources]
     given: dict[str, Any] = {}
     copies = repeats
     if extras.survey_weight is not None:
@@ -87,7 +102,10 @@ def build_sample(
         rows, unit, merged = rows[at], unit[at], merged[at] * counts
 
     sizes = merged * copies[unit]
-    matrix, scaling = standardise(X, rows, sizes)
+    constraints = constraints or Constraints.none(X.shape[1] + 1)
+    # A common intercept is the value where X is zero, so that origin has to stay.
+    standardised = standardise(X, rows, sizes, keeps_origin=bool(constraints.shared[0]))
+    matrix, scaling, unresolved = untangle(*standardised, constraints)
     # Sums of squares lose their digits when the response is far from zero.
     level = float(np.average(y, weights=sizes)) if family.link == "identity" else 0.0
     exposure, tree, cluster, offset = (
@@ -96,8 +114,14 @@ def build_sample(
     )
     exposure = None if exposure is None or np.all(exposure == 1) else exposure
     by_row: Any = (y - level, exposure, merged, unit, copies, tree, cluster, offset)
-    sample = _with_effects(Sample(family, matrix, *by_row, **given), has_levels)
-    return Built(sample, scaling, level, sources)
+    design, effect_scaling = None, None
+    if random_slopes:
+        standardised = standardise(X[:, random_slopes], rows, sizes)
+        design, effect_scaling, _ = untangle(
+            *standardised, Constraints.none(len(random_slopes) + 1)
+        )
+    sample = _with_effects(Sample(family, matrix, *by_row, **given), has_levels, design)
+    return Built(sample, scaling, level, sources, unresolved, effect_scaling)
 
 
 def effective_weights(weight: Floats, repeats: Floats) -> Floats:
@@ -117,15 +141,19 @@ def one_row_a_class(events: Floats, trials: Floats) -> tuple[Indices, Floats, Fl
     return at, is_event.astype(float), counts[at, is_event]
 
 
-def _with_effects(sample: Sample, has_levels: bool) -> Sample:
-    family = sample.family
+def _with_effects(sample: Sample, has_levels: bool, design: Floats | None) -> Sample:
+    family, has_levels = sample.family, has_levels or design is not None
     effects = ["tree_sd"] * (sample.tree is not None) + ["species_sd"] * has_levels
     if family.has_scale and (effects or not family.is_quadratic):
         sample = replace(sample, family=replace(family, scale=_rough_scale(sample)))
     if not effects:
         return sample
     parts = {each.name: getattr(sample, each.name) for each in fields(sample)}
-    return MarginalSample(**parts, effects=dict.fromkeys(effects, _FIRST_SD * sample.eta_unit))
+    first = _FIRST_SD * sample.eta_unit
+    if design is None:
+        return MarginalSample(**parts, effects=dict.fromkeys(effects, first))
+    factor = first * np.eye(design.shape[1])
+    return SlopedSample(**parts, effects=named_factor(factor), design=design)
 
 
 def _rough_scale(sample: Sample) -> float:
@@ -182,6 +210,13 @@ def _keys(X: Matrix, y: Floats, weight: Floats | None, extras: Extras, kept: Any
             variance = np.average(
                 (column - np.average(column, weights=weight)) ** 2, weights=weight
             )
+            if extras.unit is None and _falls_with(column, y[kept], weight):
+                column = -column  # the rows' order steers the search, so it must ignore signs
             # The last digits of a sum depend on the order of the rows.
             keys += column * (mixer / (float(f"{variance:.9g}") ** 0.5 or 1.0))
     return keys
+
+
+def _falls_with(column: Floats, y: Floats, weight: Floats | None) -> bool:
+    products = column * (y - np.average(y, weights=weight))
+    return bool(np.average(products, weights=weight) < -1e-9 * np.abs(products).max())

@@ -42,6 +42,7 @@ class Folds:
         folds = cls(rows[order], fold[order], (shares * standing)[order], n_folds)
         if not isinstance(sample, MarginalSample):
             return folds
+        shares = shares / sample.repeats[sample.unit[rows]]
         kept = (sums_by(rows, shares * (fold != f)) for f in range(n_folds))
         return replace(folds, training=tuple(replace(sample, weight=each) for each in kept))
 

@@ -1,6 +1,6 @@
 """The standardised design matrix, and the way back to the units of X."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
@@ -25,42 +25,73 @@ def sums_by(codes: Indices, values: Floats, n_codes: int = 0) -> Floats:
 
 @dataclass(frozen=True)
 class Scaling:
-    """Maps a column x to ``(x - centre) * factor``; a constant column has factor 0."""
+    """Maps a column x to ``(x - centre) * factor``; a constant column has factor 0.
+
+    The columns in ``mixed`` are then multiplied, side by side, by the matrix ``mixing``.
+    """
 
     centre: Floats
     factor: Floats
+    mixed: Indices = field(default_factory=lambda: np.empty(0, dtype=np.intp))
+    mixing: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
     def standardised(self, intercept: Floats, slopes: Floats) -> Floats:
         """Return the coefficients that `restore` turns into these."""
         scaled = slopes / np.where(self.factor > 0, self.factor, np.inf)
-        return np.column_stack([intercept + slopes @ self.centre, scaled])
+        scaled[:, self.mixed] = np.linalg.solve(self.mixing, scaled[:, self.mixed].T).T
+        return np.column_stack([intercept + slopes @ self.centre, np.where(slopes, scaled, 0.0)])
+
+    def unmixed(self, coef: Floats) -> Floats:
+        """Return the effect of one standard deviation of each column."""
+        effects = coef[:, 1:] + 0.0  # adding zero clears the sign of -0.0
+        effects[:, self.mixed] = effects[:, self.mixed] @ self.mixing.T + 0.0
+        return effects
 
     def restore(self, coef: Floats) -> tuple[Floats, Floats]:
         """Return the intercepts and slopes, in the units of X, of standardised coefficients."""
-        slopes = coef[:, 1:] * self.factor + 0.0  # adding zero clears the sign of -0.0
+        slopes = self.unmixed(coef) * self.factor + 0.0
         return coef[:, 0] - slopes @ self.centre, slopes
 
+    def jacobian(self, terms: Indices | None = None) -> Floats:
+        """Return the matrix that `restore` applies, with the columns of only some terms."""
+        everything = np.arange(len(self.centre) + 1)
+        basis = (everything if terms is None else terms)[:, None] == everything
+        return np.column_stack(self.restore(basis * 1.0)).T
 
-def standardise(X: Matrix, rows: Indices, weight: Floats) -> tuple[Matrix, Scaling]:
+
+def standardise(
+    X: Matrix, rows: Indices, weight: Floats, keeps_origin: bool = False
+) -> tuple[Matrix, Scaling]:
     """Return some rows, standardised under their weights and after a column of ones."""
     share = weight / weight.sum()
     if sparse.issparse(X):
-        X = sparse.csr_matrix(X)[rows]
-        mean, square = X.T @ share, X.multiply(X).T @ share
-        factor = _factor(mean, np.where(square - mean**2 > 1e-12 * square, square - mean**2, 0))
-        matrix = sparse.hstack([np.ones((len(rows), 1)), X @ sparse.diags(factor)], format="csr")
-        return matrix, Scaling(np.zeros_like(mean), factor)  # centring would fill the matrix
-    matrix, (centre, factor) = (
-        np.ones((len(rows), X.shape[1] + 1), order="F"),
-        np.empty((2, X.shape[1])),
-    )
+        return _standardise_sparse(sparse.csc_matrix(sparse.csr_matrix(X)[rows]), share)
+    matrix = np.empty((len(rows), X.shape[1] + 1), order="F")
+    matrix[:, 0] = 1.0
+    centre, factor = np.empty((2, X.shape[1]))
     for j, column in enumerate(matrix.T[1:]):
         column[:] = X[:, j][rows]
         centre[j] = np.sum(share * column)
         column -= centre[j]
         factor[j] = _factor(centre[j], np.einsum("i,i,i", share, column, column))
+        if keeps_origin:
+            column += centre[j]
+            centre[j] = 0.0
         column *= factor[j]
     return matrix, Scaling(centre, factor)
+
+
+def _standardise_sparse(X: Matrix, share: Floats) -> tuple[Matrix, Scaling]:
+    """Only a column that is mostly full is centred: the others would fill the matrix."""
+    X.sum_duplicates()
+    centre = np.where(np.diff(X.indptr) > len(share) / 2, X.T @ share, 0.0)
+    ones = sparse.csc_matrix(np.ones((len(share), 1)))
+    X = X - ones @ sparse.csc_matrix(centre)
+    mean, square = X.T @ share, X.multiply(X).T @ share
+    factor = _factor(
+        mean + centre, np.where(square - mean**2 > 1e-12 * square, square - mean**2, 0)
+    )
+    return sparse.hstack([ones, X @ sparse.diags(factor)], format="csr"), Scaling(centre, factor)
 
 
 def _factor(mean: Floats, variance: Floats) -> Floats:

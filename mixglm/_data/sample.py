@@ -4,12 +4,13 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import sparse
 
 from mixglm._data.blocks import accumulate, block_size
+from mixglm._data.collinear import MAX_COLUMNS
 from mixglm._data.design import chunks, linear_predictor
 from mixglm._data.effects import Predicted
 from mixglm._families import Family
@@ -17,8 +18,6 @@ from mixglm._typing import Floats, Indices, Mask, Matrix
 
 # From a scale, shapes and a shift of the intercept, to each unit's log density.
 Profile = Callable[[float, Floats, float], Floats]
-
-_MAX_RANKED_TERMS = 1000
 
 
 @dataclass(frozen=True)
@@ -30,6 +29,9 @@ class Sample:
     a fold. ``stands_for`` is the factor in ``copies`` that comes from a survey's design, or from
     a sketch's: it weighs a unit without repeating it. ``offset`` is added to eta.
     """
+
+    _BY_ROW: ClassVar = ["y", "exposure", "weight", "tree", "offset"]
+    ties_shapes: ClassVar = False  # whether components with equal scales have equal shapes too
 
     family: Family
     matrix: Matrix
@@ -132,7 +134,7 @@ class Sample:
     @cached_property
     def rank(self) -> int:
         """The number of independent terms; taken as all of them where that is dear to check."""
-        if sparse.issparse(self.matrix) or self.n_terms > _MAX_RANKED_TERMS:
+        if sparse.issparse(self.matrix) or self.n_terms > MAX_COLUMNS:
             return self.n_terms
         values = np.linalg.eigvalsh(self.matrix.T @ self.matrix)
         return int(np.sum(values > 1e-11 * values.max()))
@@ -261,7 +263,7 @@ class Sample:
             matrix = self.matrix[rows][:, terms].toarray(order="F")
         else:
             matrix = np.asfortranarray(self.matrix[np.ix_(rows, terms)])
-        kept = _picked(self, ["y", "exposure", "weight", "tree", "offset"], rows)
+        kept = _picked(self, self._BY_ROW, rows)
         kept |= _picked(self, ["copies", "stands_for"], chosen)
         unit = (np.cumsum(chosen) - 1)[self.unit[rows]]
         return replace(self, matrix=matrix, unit=unit, cluster=None, **kept)

@@ -111,14 +111,14 @@ class RowEM(ABC):
             return mixture
         scale, shape, coef = mixture.scale.copy(), mixture.shape.copy(), mixture.coef.copy()
         limits, is_equal = (self.problem.min_scale, max_steps), self.problem.equal_scales
+        if is_equal and self.sample.ties_shapes:
+            return fit_common_scale(self.sample, mixture, *limits)
         for k, component in enumerate(zip(mixture.coef, mixture.membership, strict=True)):
             view = mixture.view(self.sample, k)
             scale[k], shape[k], shift = fit_shape(view, *component, *limits, keeps_scale=is_equal)
             coef[k, 0] += shift
         mixture = replace(mixture, coef=coef, scale=scale, shape=shape)
-        if is_equal:
-            scale[:] = fit_common_scale(self.sample, mixture, *limits)
-        return mixture
+        return fit_common_scale(self.sample, mixture, *limits) if is_equal else mixture
 
 
 class ExpandingEM(RowEM):

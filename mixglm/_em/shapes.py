@@ -5,7 +5,7 @@ then a smooth optimum at zero, which Newton's method reaches as fast as any othe
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -28,6 +28,7 @@ _FORMS: dict[str, tuple[Callable, Callable]] = {
     "tree_sd": (lambda a: np.sinh(abs(a)), np.arcsinh),
     "species_sd": (lambda a: np.sinh(abs(a)), np.arcsinh),
 }
+_SIGNED = (np.sinh, np.arcsinh)  # the other shapes are entries of the factor of random effects
 
 
 @dataclass(frozen=True)
@@ -42,14 +43,17 @@ class Coordinates:
     def of(cls, sample: Sample, min_scale: float) -> "Coordinates":
         family = sample.family
         values = ({"scale": family.scale} if family.has_scale else {}) | sample.shape
-        sizes = {"scale": min_scale, "tree_sd": sample.eta_unit, "species_sd": sample.eta_unit}
-        units = np.array([sizes.get(name, 1.0) for name in values])
-        start = [_FORMS[n][1](values[n] / unit) for n, unit in zip(values, units, strict=True)]
+        sizes = {"scale": min_scale} | dict.fromkeys(family.shapes, 1.0)
+        units = np.array([sizes.get(name, sample.eta_unit) for name in values])
+        pairs = zip(values, list(values.values()) / units, strict=True)
+        start = [_FORMS.get(name, _SIGNED)[1](value) for name, value in pairs]
         return cls(tuple(values), units, np.array(start))
 
     def decode(self, point: Floats) -> tuple[float, Floats]:
         values = self.units * [
-            _FORMS[name][0](a if name == "scale" else min(abs(a), _FARTHEST))
+            _FORMS.get(name, _SIGNED)[0](
+                a if name == "scale" else max(-_FARTHEST, min(a, _FARTHEST))
+            )
             for name, a in zip(self.names, point.tolist(), strict=True)
         ]
         return (float(values[0]), values[1:]) if "scale" in self.names else (1.0, values)
@@ -82,21 +86,27 @@ def fit_shape(
     return decode(_climb(lambda point: profile(*decode(point)), weight, first, max_steps))
 
 
-def fit_common_scale(sample: Sample, mixture: Mixture, min_scale: float, max_steps: int) -> float:
-    """Return a better scale for all the components, with their shapes as they are."""
-    chosen, (to_scale, from_scale) = mixture.membership > _MEMBER, _FORMS["scale"]
+def fit_common_scale(sample: Sample, mixture: Mixture, min_scale: float, max_steps: int) -> Mixture:
+    """Return the mixture with a better scale for all its components, and better tied shapes."""
+    chosen, is_tied = mixture.membership > _MEMBER, sample.ties_shapes
+    coordinates = Coordinates.of(mixture.view(sample, 0), min_scale)
     profiles = [
-        (sample.at(mixture.scale[0], shape).profile(coef, own), shape)
+        sample.at(mixture.scale[0], shape).profile(coef, own)
         for coef, shape, own in zip(mixture.coef, mixture.shape, chosen, strict=True)
     ]
 
+    def decode(point: Floats) -> tuple[float, Floats]:
+        scale, shape = coordinates.decode(np.r_[point, coordinates.start[len(point) :]])
+        return scale, np.tile(shape, (len(profiles), 1)) if is_tied else mixture.shape
+
     def log_densities(point: Floats) -> Floats:
-        scale = min_scale * to_scale(point[0])
-        return np.array([profile(scale, shape, 0.0) for profile, shape in profiles])
+        scale, shapes = decode(point)
+        return np.array([each(scale, own, 0.0) for each, own in zip(profiles, shapes, strict=True)])
 
     weight = mixture.membership * sample.copies * chosen
-    first = np.array([from_scale(mixture.scale[0] / min_scale)])
-    return min_scale * to_scale(_climb(log_densities, weight, first, max_steps)[0])
+    first = coordinates.start if is_tied else coordinates.start[:1]
+    scale, shape = decode(_climb(log_densities, weight, first, max_steps))
+    return replace(mixture, scale=np.full(len(profiles), scale), shape=shape)
 
 
 def _climb(

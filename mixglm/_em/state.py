@@ -36,6 +36,12 @@ class Problem:
         votes = self.sample.unit_sizes if self.weigh_rows else self.sample.copies
         return votes / votes.sum()
 
+    @property
+    def tied_shapes(self) -> list[str]:
+        """The parameters besides coefficients that all the components have in common."""
+        shapes = list(self.sample.shape) if self.sample.ties_shapes else []
+        return ["scale", *shapes] if self.equal_scales else []
+
     def at(self, mixture: "Mixture", k: int) -> "Problem":
         """Return the problem under the scale and the shapes of component k."""
         return replace(self, sample=mixture.view(self.sample, k))

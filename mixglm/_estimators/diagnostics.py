@@ -17,6 +17,7 @@ class MixtureWarning(UserWarning):
 
 
 Fault = tuple[str, type[Warning]]
+_VERY_STRONG = 10  # a difference of BIC, on the scale of Kass and Raftery (1995)
 
 
 def find_faults(problem: Problem, mixture: Mixture, largest: int) -> list[Fault]:
@@ -29,6 +30,27 @@ def find_faults(problem: Problem, mixture: Mixture, largest: int) -> list[Fault]
         stop = f"EM stopped at max_iter={mixture.n_iter} before converging; raise max_iter or tol."
         faults.insert(0, (stop, ConvergenceWarning))
     return faults
+
+
+def disagreement(criterion: str, chosen: int, rival: int, lead: float) -> Iterator[Fault]:
+    """Say when ICL has merged components for which BIC's evidence is very strong."""
+    if criterion.startswith("icl") and rival > chosen and lead > _VERY_STRONG:
+        message = (
+            f"ICL chose {chosen} component{'s' * (chosen > 1)}, but BIC prefers {rival} by "
+            f"{lead:.0f}: the data hold more components, which overlap too much to sort the units "
+            'into. To model or predict the response, set criterion="bic".'
+        )
+        yield message, MixtureWarning
+
+
+def unresolved_terms(names: np.ndarray, terms: list[int]) -> Iterator[Fault]:
+    if terms:
+        message = (
+            f"{[str(names[j - 1]) for j in terms[:5]]} and other columns are too nearly collinear "
+            "to be told apart, so the fit may fall short. Centre a variable before taking its "
+            "powers or products, or write poly(x, 3)."
+        )
+        yield message, MixtureWarning
 
 
 def _unidentified(sample: Sample, mixture: Mixture, largest: int) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """A fitted mixture: how it reads new rows, and its posteriors, densities and draws for them."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -11,15 +11,18 @@ from scipy.special import logsumexp
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
 from mixglm._data.building import effective_weights
-from mixglm._distribution import Distribution
+from mixglm._distribution import Distribution, Evidence
 from mixglm._em.state import posteriors
 from mixglm._em.traits import log_prior
 from mixglm._estimators.diagnostics import MixtureWarning
 from mixglm._estimators.inputs import as_table, check_numbers, check_weights
 from mixglm._estimators.layout import Layout
+from mixglm._estimators.random_slopes import RandomSlopes
 from mixglm._estimators.rows import Rows
 from mixglm._families import Family
 from mixglm._typing import Floats, Indices
+
+COUNTS = ("sample_weight", "frequency")
 
 
 @dataclass(frozen=True)
@@ -27,14 +30,29 @@ class Posteriors:
     """The (K, units) posteriors that some rows give, with the parameters held fixed.
 
     ``levels`` is (2, K, units) if species have their own: the means, then the standard deviations.
+    ``effects`` has their random slopes' posteriors, as `RandomSlopes.evidence` gives them.
     """
 
     units: pd.Index
     membership: Floats
-    log_likelihood: float
+    log_densities: Floats
     unit_rows: np.ndarray
     copies: Floats
     levels: Floats | None
+    effects: Floats | None
+
+    @property
+    def log_likelihood(self) -> float:
+        return float(np.sum(self.log_densities * self.copies))
+
+    def by_species(self) -> dict[str, np.ndarray]:
+        """Return what predictions need to know of each species, by the name of its attribute."""
+        found = {"species_": self.units.to_numpy(), "responsibilities_": self.membership.T}
+        if self.levels is not None:
+            found |= {"levels_": self.levels[0].T, "level_sds_": self.levels[1].T}
+        if self.effects is not None:
+            found["_effects"] = self.effects.swapaxes(0, 1)
+        return {name: np.ascontiguousarray(each) for name, each in found.items()}
 
 
 class FittedMixture:
@@ -43,7 +61,9 @@ class FittedMixture:
     _family: ClassVar[Family]
     _layout: Layout
     _has_species: bool
-    _fitted_with: list[str]  # of the roles that change what a response means
+    _fitted_with: list[str]  # of the roles that change what a response means, or how it counts
+    _slopes: RandomSlopes | None = None
+    _history: dict[str, np.ndarray] | None = None  # takes the place of the species' attributes
     criterion: str
     n_components_: int
     n_parameters_: int
@@ -78,9 +98,13 @@ class FittedMixture:
         membership = self._row_prior(rows) if as_unseen else self._row_membership(rows)
         component = np.sum(membership.cumsum(axis=1)[:, :-1] < draws[:, None], axis=1)
         unit, tree = np.arange(len(rows)) if unit is None else unit, rows.trees()
-        y, own = np.empty(len(rows)), rng.standard_normal(len(names))[unit]
-        for k, (law, eta, level_sd) in enumerate(self._components(rows, as_unseen)):
-            eta = eta + own * level_sd
+        n_effects = 1 if self._slopes is None else len(self._slopes.basis)
+        y, own = np.empty(len(rows)), rng.standard_normal((len(names), n_effects))[unit]
+        for k, law in enumerate(self.distributions_):
+            effects = self._own_effects(rows, k, as_unseen)
+            eta = self._linear_predictor(rows, k)
+            if effects is not None:
+                eta = eta + effects[:, 0] + np.sum(own * effects[:, 1:], axis=1)
             if tree is not None:
                 eta += rng.normal(0, law.parameters["tree_sd"], tree.max() + 1)[tree]
             at = component == k
@@ -112,10 +136,10 @@ class FittedMixture:
             )
         return column_or_1d(y, warn=True)
 
-    def _table(self, X: Any) -> Any:
+    def _table(self, X: Any, roles: Collection[str]) -> Any:
         check_is_fitted(self)
         table = as_table(X, self, self._layout.holds_text)
-        table = self._layout.completed(table)
+        table = self._layout.completed(table, roles)
         validate_data(self, table, skip_check_array=True, reset=False)
         needs_frame = self._layout.levels and not isinstance(table, pd.DataFrame)
         return pd.DataFrame(table) if needs_frame else table
@@ -123,19 +147,41 @@ class FittedMixture:
     def _read(self, X: Any, **given: Any) -> Rows:
         if given.get("trials") is not None and self._family.name != "bernoulli":
             raise ValueError("trials are for BernoulliMixtureClassifier alone.")
-        table = self._table(X)
-        return self._layout.read(table, **given)
+        is_of_species = "species" in given  # else the call is about the components alone
+        table = self._table(X, [*given, *["traits"] * is_of_species])
+        return self._layout.read(table, is_of_species, **given)
 
     def _read_with_response(self, X: Any, y: Any, **given: Any) -> tuple[Rows, Floats]:
         rows = self._read(X, **given)
         for role in self._fitted_with:
-            if role in given and getattr(rows, role) is None:
+            if role in given and role not in COUNTS and getattr(rows, role) is None:
                 raise ValueError(
                     f"The model was fitted with {role}, so these responses need theirs too. "
                     f"Pass {role}, or fit with {role}_column."
                 )
-        y = y if self._layout.formula is None else self._layout.response(self._table(X), y)
+        if self._layout.formula is not None:
+            y = self._layout.response(self._table(X, ()), y)
         return rows, self._read_response(y, rows)
+
+    def _read_as_fitted(
+        self, X: Any, y: Any, weight: Any, **given: Any
+    ) -> tuple[Rows, Floats, Floats | None]:
+        """Read rows for inference, which is wrong if they lack anything that fit was given."""
+        rows, response = self._read_with_response(X, y, **given)
+        if self._has_species != (rows.species is not None):
+            how = "with" if self._has_species else "without"
+            raise ValueError(
+                f"The model was fitted {how} species, so this call must be {how} them too."
+            )
+        is_given = weight is not None or rows.frequency is not None
+        for role in COUNTS:
+            lacks = (weight if role == "sample_weight" else rows.frequency) is None
+            if role in self._fitted_with and lacks and (self._has_species or not is_given):
+                _warn(
+                    f"The model was fitted with {role} but none is given, so this is of other "
+                    f"data. Pass {role}; 1 says that each row counts once."
+                )
+        return rows, response, check_weights(weight, len(rows))
 
     def _warn_without(self, rows: Rows, *roles: str) -> None:
         for role in roles:
@@ -157,13 +203,11 @@ class FittedMixture:
         self._warn_without_species(rows)
         if rows.species is not None and self._has_species:
             known = self._known(rows)
-            if (known < 0).all() and pd.Index(self.species_.astype(str)).isin(
-                rows.species.astype(str)
-            ).any():
+            names = pd.Index(self.species_.astype(str)) if (known < 0).all() else None
+            if names is not None and names.isin(rows.units()[1].astype(str)).any():
                 _warn("species are numbers in one of fit and this call, and text in the other.")
-            return np.where(
-                known[:, None] < 0, self._row_prior(rows), self.responsibilities_[known]
-            )
+            own = self._of_species("responsibilities_")[known]
+            return np.where(known[:, None] < 0, self._row_prior(rows), own)
         if rows.species is not None:
             _warn("The model was fitted without species, so it knows none of those given.")
         return self._row_prior(rows)
@@ -173,10 +217,13 @@ class FittedMixture:
         return np.broadcast_to(prior, (len(rows), self.n_components_))
 
     def _known(self, rows: Rows) -> Indices:
-        """Return each row's position in ``species_``, or -1."""
+        """Return each row's position among the species that are known, or -1."""
         if rows.species is None:
             return np.full(len(rows), -1)
-        return pd.Index(self.species_).get_indexer(rows.species)
+        return pd.Index(self._of_species("species_")).get_indexer(rows.species)
+
+    def _of_species(self, name: str) -> np.ndarray:
+        return getattr(self, name) if self._history is None else self._history[name]
 
     def _log_prior(self, traits: pd.DataFrame | None) -> Floats:
         if traits is None:
@@ -189,20 +236,38 @@ class FittedMixture:
         eta = rows.X @ self.coef_[k] + (self.intercept_ + self._log_counted_share)[k]
         return eta if rows.offset is None else eta + rows.offset
 
-    def _components(
-        self, rows: Rows, as_unseen: bool = False
-    ) -> Iterator[tuple[Distribution, Floats, Floats | float]]:
-        """Yield each law, its eta with the species' levels, and what is unknown about those."""
-        known = self._known(rows) if hasattr(self, "levels_") else None
+    def _own_effects(self, rows: Rows, k: int, as_unseen: bool = False) -> Floats | None:
+        """Return what its species adds to each row's eta, then the loadings of the doubt."""
+        if not hasattr(self, "levels_"):
+            return None
+        known = np.full(len(rows), -1) if as_unseen else self._known(rows)
+        if self._slopes is not None:
+            return self._slopes.by_row(k, rows, self._of_species("_effects")[:, k], known)
+        seen = np.column_stack([self._of_species(name)[:, k] for name in ("levels_", "level_sds_")])
+        return np.vstack([seen, [0.0, self.distributions_[k].parameters["species_sd"]]])[known]
+
+    def _components(self, rows: Rows) -> Iterator[tuple[Distribution, Floats, Floats | float]]:
+        """Yield each law, its eta with the species' effects, and what is unknown about those."""
         for k, law in enumerate(self.distributions_):
-            eta = self._linear_predictor(rows, k)
-            if known is None:
+            eta, effects = self._linear_predictor(rows, k), self._own_effects(rows, k)
+            if effects is None:
                 yield law, eta, 0.0
-            elif as_unseen:
-                yield law, eta, law.parameters["species_sd"]
             else:
-                level_sd = np.r_[self.level_sds_[:, k], law.parameters["species_sd"]][known]
-                yield law, eta + np.r_[self.levels_[:, k], 0.0][known], level_sd
+                yield law, eta + effects[:, 0], np.linalg.norm(effects[:, 1:], axis=1)
+
+    def _probabilities(self, rows: Rows, membership: Floats, response: Floats) -> Floats:
+        """Return (2, n): the probabilities of less than each response, and of no more."""
+        ends = np.zeros((2, len(rows)))
+        for share, (law, eta, level_sd) in zip(membership.T, self._components(rows), strict=True):
+            near = np.flatnonzero(share > 1e-15)
+            exposure, trials = (
+                None if each is None else each[near] for each in (rows.exposure, rows.trials)
+            )
+            spread = np.broadcast_to(level_sd, len(rows))[near]
+            ends[:, near] += share[near] * law.probabilities(
+                response[near], eta[near], exposure, spread, trials=trials
+            )
+        return ends
 
     def _component_means(self, rows: Rows) -> Floats:
         self._warn_without(rows, "exposure", "offset")
@@ -215,30 +280,52 @@ class FittedMixture:
         return self._weigh_evidence(rows, response, check_weights(weight, len(rows)))
 
     def _weigh_evidence(self, rows: Rows, response: Floats, weight: Floats | None) -> Posteriors:
-        (unit, names), tree = rows.units(), rows.trees()
+        unit, names = rows.units()
         weight = np.ones(len(rows)) if weight is None else weight
-        log_densities = np.empty((self.n_components_, len(names)))
-        has_levels = unit is not None and "species_sd" in self.distributions_[0].parameters
-        levels = np.empty((2, *log_densities.shape)) if has_levels else None
-        for k, law in enumerate(self.distributions_):
-            eta = self._linear_predictor(rows, k)
-            if unit is None:
-                log_densities[k] = law.log_density(response, eta, rows.exposure, trials=rows.trials)
-                continue
-            log_densities[k], *own = law.evidence(
-                response, eta, unit, rows.exposure, weight, tree, trials=rows.trials
-            )
-            if levels is not None:
-                levels[:, k] = own
+        if unit is None:
+            log_densities, levels, effects = self._row_evidence(rows, response), None, None
+        else:
+            log_densities, levels, effects = self._unit_evidence(rows, response, weight, unit)
         sizes = np.ones(len(rows)) if rows.trials is None else rows.trials
         unit_rows = sizes if unit is None else np.bincount(unit, weight * sizes)
         copies = weight if unit is None else (unit_rows > 0).astype(float)
-        if (survey := rows.unit_survey_weights()) is not None:
+        if (frequency := rows.unit_values("frequency")) is not None:
+            copies = copies * frequency
+        if (survey := rows.unit_values("survey_weight")) is not None:
             copies = copies * effective_weights(survey, copies)
         traits = None if rows.traits is None else rows.unit_traits()
-        membership, by_unit = posteriors(log_densities, self._log_prior(traits))
-        total = float(np.sum(by_unit * copies))
-        return Posteriors(names, membership, total, unit_rows, copies, levels)
+        found = posteriors(log_densities, self._log_prior(traits))
+        return Posteriors(names, *found, unit_rows, copies, levels, effects)
+
+    def _row_evidence(self, rows: Rows, response: Floats) -> Floats:
+        """Return each row's log density in each component, as a unit of its own."""
+        densities = np.empty((self.n_components_, len(rows)))
+        for k, (law, eta, level_sd) in enumerate(self._components(rows)):
+            densities[k] = law.log_density(
+                response, eta, rows.exposure, level_sd, trials=rows.trials
+            )
+        return densities
+
+    def _unit_evidence(
+        self, rows: Rows, response: Floats, weight: Floats, unit: Indices
+    ) -> tuple[Floats, Floats | None, Floats | None]:
+        """Return each species' log density in each component, its levels and its effects."""
+        found, effects, tree = [], [], rows.trees()
+        for k, law in enumerate(self.distributions_):
+            eta, given = self._linear_predictor(rows, k), (unit, rows.exposure, weight, tree)
+            if self._slopes is None:
+                found.append(law.evidence(response, eta, *given, trials=rows.trials))
+                continue
+            scale, basis = law.parameters["scale"], self._slopes.basis
+            plain = Distribution(law.family, scale=scale).evidence(response, eta, *given)
+            gain, own = self._slopes.evidence(k, scale, rows, response - eta, weight, unit)
+            level = own @ basis[0]
+            spread = np.linalg.norm(level[:, 1:], axis=1)
+            found.append(Evidence(plain.log_likelihood + gain, level[:, 0], spread))
+            effects.append(own)
+        sums = np.array(found).swapaxes(0, 1)
+        has_levels = "species_sd" in self.distributions_[0].parameters
+        return sums[0], sums[1:] if has_levels else None, np.array(effects) if effects else None
 
 
 def _warn(message: str) -> None:

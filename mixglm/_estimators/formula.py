@@ -42,6 +42,11 @@ class Design:
             covariates, species = found.groups()
         if response.startswith("cbind("):
             raise ValueError("Write the events alone before the ~, and give trials_column.")
+        if re.search(r"(^|\+)\s*\([^()]*\|[^()]*\)", rest):
+            raise ValueError(
+                "Write random effects beside the formula: 'y ~ t | id' with species_levels=True "
+                "for (1 | id), or with random_slopes=['t'] for (1 + t | id)."
+            )
         with _explained(text):
             check_formula(covariates)
             used = Formula(f"I({response})").required_variables if response else set()
@@ -80,9 +85,9 @@ class Design:
         offset = values[offsets].to_numpy(float).sum(axis=1) if offsets else None
         return values[self.names].to_numpy(float), offset
 
-    def read_response(self, table: pd.DataFrame) -> np.ndarray:
+    def read_response(self, table: pd.DataFrame) -> Any:
         if (name := str(self.response).strip("`")) in table:
-            return table[name].to_numpy()
+            return table[name]
         with _explained(self.text):
             spec = ModelSpec(Formula(f"I({self.response}) - 1"), na_action="ignore")
             return _evaluate(spec, table).to_numpy().ravel()

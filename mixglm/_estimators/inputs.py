@@ -1,6 +1,7 @@
 """Check users' arrays, and name the first row that is wrong."""
 
 from collections.abc import Iterable
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,29 @@ def check_weights(
     return weight
 
 
+def check_level(level: Any) -> None:
+    if not (isinstance(level, Real) and 0 < float(level) < 1):
+        raise ValueError(f"level must lie between 0 and 1, as 0.95 does, not {level!r}.")
+
+
+def declared_levels(y: Any) -> list | None:
+    """Return the levels of a categorical response in their declared order, if it has one."""
+    if type(y).__module__.startswith(("polars", "pyarrow")):
+        y = (
+            y
+            if hasattr(y, "columns")
+            else y.to_frame()
+            if hasattr(y, "to_frame")
+            else pa.table([y], ["y"])
+        )
+    elif isinstance(y, pd.Series | pd.Index | pd.Categorical):
+        y = pd.Series(y).to_frame()
+    if not hasattr(y, "columns") or not len(y):
+        return None
+    dtype = as_table(y, None, may_hold_text=True).dtypes.iloc[0]
+    return dtype.categories.tolist() if isinstance(dtype, pd.CategoricalDtype) else None
+
+
 def refuse_rows(is_bad: np.ndarray, values: Any, cause: str) -> None:
     if is_bad.any():
         row = int(np.argmax(is_bad))
@@ -77,8 +101,8 @@ def _per_row(values: Any, n_rows: int) -> Any:
 
 
 def check_role(values: Any, n_rows: int, role: str) -> Any:
-    """Return the checked species, exposure, offset, trials or survey weight of each row."""
-    if values is None or role == "survey_weight":
+    """Return the checked species, exposure, offset, trials or unit's weight of each row."""
+    if values is None or role in ("survey_weight", "frequency"):
         return check_weights(values, n_rows, role)
     if role == "species":
         return check_labels(values, n_rows, role)

@@ -1,7 +1,7 @@
 """What each column of X is for, and the rows that are read with that knowledge."""
 
 import warnings
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from numbers import Integral
@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from mixglm._estimators.diagnostics import MixtureWarning
+from mixglm._estimators.diagnostics import Fault, MixtureWarning
 from mixglm._estimators.inputs import Column, as_list, check_role, refuse_rows
+from mixglm._estimators.pipelines import KEEP_COLUMNS, lost_names, scaler_behind, scaler_marks
 from mixglm._estimators.rows import Rows
 from mixglm._typing import Indices, Matrix
 
@@ -64,7 +65,12 @@ class Layout:
         from mixglm._estimators.formula import Design  # formulaic is slow to import
 
         taken = [self.names[j] for j in (*self.roles.values(), *self.trait_columns)]
-        formula, roles = Design.learn(text, self._frame(X, set()), taken), dict(self.roles)
+        try:
+            formula, roles = Design.learn(text, self._frame(X, set()), taken), dict(self.roles)
+        except ValueError as error:
+            if not lost_names(self.names):
+                raise
+            raise ValueError(f"{error} X has {self.names[:20]}. {KEEP_COLUMNS}") from error
         if formula.species is not None:
             at = _position(formula.species, self.names, "formula")
             if roles.setdefault("species", at) != at:
@@ -106,19 +112,29 @@ class Layout:
             found = [at for at, (j, _) in enumerate(terms) if j == source]
         return found
 
-    def completed(self, X: Any) -> Any:
-        """Return a table with the columns of fit, of which a formula needs only its own."""
-        if self.formula is None or not isinstance(X, pd.DataFrame):
-            return X
-        roles = [j for role, j in self.roles.items() if role not in ("trials", "survey_weight")]
-        needed = self.formula.variables | {self.names[j] for j in (*roles, *self.trait_columns)}
-        return X.reindex(columns=self.names) if needed <= set(X.columns) else X
+    def means_intercept(self, column: Column) -> bool:
+        """Tell whether a name stands for the intercept; a column of that name comes first."""
+        return column in ("intercept", "Intercept") and column not in self.names
 
-    def read(self, X: Any, **arguments: Any) -> Rows:
+    def completed(self, X: Any, roles: Collection[str]) -> Any:
+        """Return a table with the columns of fit, of which a call needs only those it reads."""
+        if not isinstance(X, pd.DataFrame) or not all(isinstance(name, str) for name in X):
+            return X
+        used = [j for role, j in self.roles.items() if role in roles]
+        used += self.trait_columns * ("traits" in roles) + self.covariates * (not self.formula)
+        needed = {self.names[j] for j in used} | (self.formula.variables if self.formula else set())
+        if self.formula is None:  # other columns, or another order, are mistakes
+            is_part = list(X) == [name for name in self.names if name in X]
+            return X.reindex(columns=self.names) if is_part and needed <= set(X) else X
+        if missing := sorted(needed.difference(X)):
+            raise ValueError(f"X lacks the columns {missing}, which this call needs.")
+        return X.reindex(columns=self.names)
+
+    def read(self, X: Any, with_traits: bool = True, **arguments: Any) -> Rows:
         """Return the covariates, and the roles that are named, whether in X or as arguments."""
         n_rows, traits = X.shape[0], None
         given = {
-            role: check_role(self._given_once(X, each, role), n_rows, role)
+            role: self._checked(self._given_once(X, each, role), n_rows, role)
             for role, each in arguments.items()
         }
         if self.formula is None:
@@ -130,7 +146,7 @@ class Layout:
                     raise ValueError("offset is given twice: in the formula, and beside it.")
                 given["offset"] = check_role(offset, n_rows, "offset")
         _refuse_non_finite(covariates, [name for _, name in self.terms])
-        if self.trait_columns:
+        if self.trait_columns and with_traits:
             values, names = self._matrix(X, self.trait_columns, True), [n for _, n in self.traits]
             values = values.toarray() if sparse.issparse(values) else values
             _refuse_non_finite(np.where(np.isnan(values), 0, values), names)
@@ -143,9 +159,33 @@ class Layout:
         if self.formula is None or self.formula.response is None:
             return y
         own = self.formula.read_response(self._frame(X, set()))
-        if y is not None and not np.array_equal(np.ravel(y), own):
+        if y is not None and not np.array_equal(np.ravel(y), np.asarray(own)):
             raise ValueError(f"y differs from {self.formula.response!r} in the formula; pass None.")
         return own
+
+    def response_name(self, y: Any) -> str:
+        if self.formula is not None and self.formula.response is not None:
+            return self.formula.response
+        name = getattr(y, "name", None)
+        return name if name and isinstance(name, str) else "y"
+
+    def scaled_roles(self, rows: Rows) -> Iterator[Fault]:
+        """Yield a warning for each column of X that must keep its units, and seems not to have."""
+        from_formula = self.formula is not None and "offset(" in self.formula.text
+        for role in _NUMBERS:
+            if role in self.roles or (role == "offset" and from_formula):
+                covariates = rows.X if isinstance(rows.X, np.ndarray) else np.empty((0, 0))
+                if scaler := scaler_behind(getattr(rows, role), covariates):
+                    message = f"The {role} seems to have passed through a {scaler}, which changes"
+                    yield f"{message} the model. {KEEP_COLUMNS}", MixtureWarning
+
+    def _checked(self, values: Any, n_rows: int, role: str) -> Any:
+        try:
+            return check_role(values, n_rows, role)
+        except ValueError as error:
+            if role in self.roles and role in _NUMBERS and scaler_marks(values):
+                raise ValueError(f"{error} The column seems scaled. {KEEP_COLUMNS}") from None
+            raise
 
     def _frame(self, X: Any, needed: set[str]) -> pd.DataFrame:
         """Return X as a formula reads it, with the needed columns checked."""
@@ -229,8 +269,12 @@ def _position(column: Hashable, names: Sequence[str], parameter: str) -> int:
         return int(column) % len(names)
     if column in names:
         return names.index(str(column))
+    prefixed = [j for j, name in enumerate(names) if name.endswith(f"__{column}")]
+    if len(prefixed) == 1:  # as a ColumnTransformer names it
+        return prefixed[0]
     close = get_close_matches(str(column), names, n=1)
     hint = f"Did you mean {close[0]!r}?" if close else f"Its columns are {list(names)[:20]}."
+    hint += f" {KEEP_COLUMNS}" * (lost_names(names) or not close)
     raise ValueError(f"{parameter} names {column!r}, which is not a column of X. {hint}")
 
 

@@ -29,6 +29,10 @@ class GaussianMixtureRegressor(Regressor):
         A column of X that names each row's tree, or other individual, within its species. Each
         tree then has a random intercept, and its rows share a fold. Without species, the trees
         are what is clustered. Predictions are for a tree not yet seen.
+    random_slopes : list of str or int, optional
+        Covariates whose slopes differ from species to species, as in a model of growth curves.
+        Each species also gets its own intercept, and each component has a full covariance matrix
+        of these effects.
 
     Attributes
     ----------
@@ -39,6 +43,11 @@ class GaussianMixtureRegressor(Regressor):
         Standard deviations, in the units of y.
     tree_sd_ : ndarray of shape (K,)
         With ``tree_column``, those of the trees' intercepts.
+    random_cov_, random_names_ : ndarray of shape (K, 1 + r, 1 + r) and (1 + r,)
+        With ``random_slopes``, the covariances of the species' intercepts and slopes, in the units
+        of X and y, and their names. ``species_sd_`` and ``levels_`` then hold where X is zero.
+    slopes_ : ndarray of shape (S, K, r)
+        With ``random_slopes``, what each species adds to those slopes if it is in each component.
 
     See Also
     --------
@@ -100,6 +109,7 @@ class GaussianMixtureRegressor(Regressor):
         verbose: bool = False,
         min_scale: float | None = None,
         tree_column: Column | None = None,
+        random_slopes: Sequence[Column] | None = None,
     ) -> None:
         self._set_parameters(locals())
 

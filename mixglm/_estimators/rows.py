@@ -24,6 +24,7 @@ class Rows:
     traits: pd.DataFrame | None = None
     tree: Any = None
     fold: Any = None
+    frequency: Floats | None = None
 
     def __len__(self) -> int:
         return self.X.shape[0]
@@ -60,10 +61,11 @@ class Rows:
         """Return the traits of each of the sorted species, NaN where no row has one."""
         return self._by_unit(self.traits, "The trait {!r}")
 
-    def unit_survey_weights(self) -> Floats | None:
-        if self.survey_weight is None:
+    def unit_values(self, role: str) -> Floats | None:
+        """Return the survey weight or the frequency of each of the sorted species."""
+        if (values := getattr(self, role)) is None:
             return None
-        table = pd.DataFrame({"survey_weight": self.survey_weight})
+        table = pd.DataFrame({role: values})
         return self._by_unit(table, "{} belongs to a whole species, but").to_numpy().ravel()
 
     def _by_unit(self, table: Any, subject: str) -> pd.DataFrame:
@@ -80,3 +82,9 @@ class Rows:
 
     def _codes(self, values: Any, name: str) -> Indices:
         return pd.factorize(check_labels(values, len(self), name), sort=True)[0]
+
+
+def repeated_rows(counts: Indices) -> tuple[Indices, Indices]:
+    """Return the source of each of so many copies of the rows, and its number among them."""
+    source = np.repeat(np.arange(len(counts)), counts)
+    return source, np.arange(len(source)) - np.repeat(np.cumsum(counts) - counts, counts)

@@ -13,6 +13,7 @@ from sklearn.utils import check_random_state
 
 from mixglm._criteria import CRITERIA
 from mixglm._data.component import Folds
+from mixglm._data.constraints import Constraints
 from mixglm._data.sample import Sample
 from mixglm._em.state import Problem
 from mixglm._estimators.diagnostics import MixtureWarning
@@ -27,6 +28,7 @@ from mixglm._tuning import Lasso
 from mixglm._typing import Floats, Indices, Mask, Matrix
 
 _MAX_GRAM_SLOPES = 300
+_MAX_RANDOM_SLOPES = 5  # their covariances are then 21 parameters a component
 _FEW_SPECIES = 1000  # with no more, every candidate is cheap to fit
 _SMALL_MATRIX = 2**20  # entries
 _CHOICES = {
@@ -78,15 +80,54 @@ def check_parameters(params: Mapping[str, Any]) -> None:
         refuse("signs", "a mapping from columns to 1 or -1")
 
 
-def make_fitter(params: Mapping[str, Any], training: Training, layout: Layout, unit: str) -> Fitter:
+def read_constraints(params: Mapping[str, Any], layout: Layout) -> Constraints:
+    """Return what checked parameters ask of each term."""
+    columns = as_list(params["shared"])
+    others = [each for each in columns if not layout.means_intercept(each)]
+    shared = _terms(others, layout, "shared")
+    shared[0] = len(others) < len(columns)
+    penalised = np.r_[False, ~_terms(params["unpenalized"], layout, "unpenalized")[1:]]
+    penalised &= params["penalty"] is not None and params["alpha"] != 0
+    held = params["zeros"] or {}
+    if max(held, default=0) >= (least := min(as_list(params["n_components"]))):
+        raise ValueError(
+            f"zeros names component {max(held)}, but they count from 0, and n_components "
+            f"allows as few as {least}."
+        )
+    rows = [_terms(held.get(k), layout, "zeros") for k in range(max(held, default=-1) + 1)]
+    zeros = np.array(rows, dtype=bool).reshape(-1, len(shared))
+    if zeros[:, shared].any():
+        raise ValueError("A column cannot be both in shared and in zeros.")
+    return Constraints(_signs(params["signs"], layout), shared, penalised, zeros)
+
+
+def random_slopes(params: Mapping[str, Any], layout: Layout) -> list[int]:
+    """Return the positions, among the slopes, of those that differ from unit to unit."""
+    found = np.flatnonzero(_terms(params.get("random_slopes"), layout, "random_slopes")[1:])
+    if len(found) and params["tree_column"] is not None:
+        raise ValueError(
+            "random_slopes belong to the species, and cannot be joined with tree_column. To give "
+            "each tree its own slopes, name that column as species_column."
+        )
+    if len(found) > _MAX_RANDOM_SLOPES:
+        raise ValueError(
+            f"random_slopes stands for {len(found)} terms; at most {_MAX_RANDOM_SLOPES} are fitted."
+        )
+    return found.tolist()
+
+
+def make_fitter(params: Mapping[str, Any], training: Training, unit: str) -> Fitter:
     """Return the fitter for checked parameters; unit names what is clustered, for messages."""
-    sample = training.sample
-    newton = Newton(_quadratic(params["solver"]), _signs(params["signs"], layout))
+    sample, constraints = training.sample, training.constraints
+    newton, shared = Newton(_quadratic(params["solver"]), constraints.signs), constraints.shared
     if params["equal_scales"] and not sample.family.has_scale:
         raise ValueError(
             f"equal_scales must be False: the {sample.family.name} family has no scale."
         )
-    shared = _terms(params["shared"], layout, "shared")
+    if shared[0] and "zero_inflation" in sample.shape:
+        raise ValueError(
+            "shared cannot hold the intercept where each component has its own extra zeros."
+        )
     problem = Problem(
         sample,
         newton,
@@ -103,7 +144,7 @@ def make_fitter(params: Mapping[str, Any], training: Training, layout: Layout, u
         problem,
         candidates,
         params["criterion"],
-        _lasso(params, sample, layout, seed),
+        _lasso(params, sample, constraints.penalised, seed),
         params["n_init"] if params["search"] == "random" else None,
         params["max_iter"],
         params["tol"],
@@ -111,7 +152,7 @@ def make_fitter(params: Mapping[str, Any], training: Training, layout: Layout, u
         None if params["dispersion"] == "auto" else float(params["dispersion"]),
         _stops_early(params["early_stopping"], training),
         _first_labels(params["init"], training.units, candidates[0]),
-        _zeros(params["zeros"], layout, problem, candidates[0]),
+        constraints.zeros,
     )
 
 
@@ -121,20 +162,6 @@ def _terms(columns: Any, layout: Layout, parameter: str) -> Mask:
     for column in as_list(columns):
         found[layout.terms_of(column, parameter)] = True
     return np.r_[False, found]
-
-
-def _zeros(zeros: Mapping | None, layout: Layout, problem: Problem, least: int) -> Mask | None:
-    if not zeros:
-        return None
-    if max(zeros) >= least:
-        raise ValueError(
-            f"zeros names component {max(zeros)}, but they count from 0, and n_components "
-            f"allows as few as {least}."
-        )
-    found = np.array([_terms(zeros.get(k), layout, "zeros") for k in range(least)])
-    if problem.shared is not None and found[:, problem.shared].any():
-        raise ValueError("A column cannot be both in shared and in zeros.")
-    return found
 
 
 def _stops_early(setting: str | bool, training: Training) -> bool:
@@ -174,9 +201,10 @@ def _candidates(n_components: Any, n_units: int, unit: str) -> list[int]:
 def choose_solver(params: Mapping[str, Any], X: Matrix) -> str:
     solver = params["solver"]
     has_effects = params["species_levels"] or params.get("tree_column") is not None
+    has_effects = has_effects or bool(as_list(params.get("random_slopes")))
     if has_effects or as_list(params["shared"]):
         if solver == "glum":
-            lack = "random intercepts" if has_effects else "shared coefficients"
+            lack = "random intercepts or slopes" if has_effects else "shared coefficients"
             raise ValueError(f"glum has no {lack}; leave solver as 'auto'.")
         return "gram"
     if solver != "auto":
@@ -201,10 +229,9 @@ def _signs(signs: Mapping | None, layout: Layout) -> Floats:
     return np.r_[0.0, bounds]
 
 
-def _lasso(params: Mapping[str, Any], sample: Sample, layout: Layout, seed: int) -> Lasso | None:
-    penalised = np.r_[False, ~_terms(params["unpenalized"], layout, "unpenalized")[1:]]
+def _lasso(params: Mapping[str, Any], sample: Sample, penalised: Mask, seed: int) -> Lasso | None:
     rule = params["alpha"]
-    if params["penalty"] is None or rule == 0 or not penalised.any():
+    if not penalised.any():
         return None
     folds = None
     if rule in ("cv", "cv_1se"):

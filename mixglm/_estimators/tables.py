@@ -1,14 +1,31 @@
 """A fitted mixture as tidy tables and as text."""
 
+import inspect
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from mixglm._em.state import Problem
+from mixglm._estimators.refit import Refit
+from mixglm._estimators.training import Training
+from mixglm._typing import Floats
+
+_MOST_KEPT = 10**8  # rows times squared columns, which the time for the errors follows
+
 
 class TablesMixin:
     """Tables built from the fitted attributes."""
+
+    # These defaults serve estimators that were pickled without them.
+    _kept: tuple[Training, Problem] | None = None
+    _errors: dict[str, Any] | None = None
+    _doubts: Sequence[str] = ()
+    _response_name = "y"
+    _unit_copies: Floats | float = 1.0
 
     def coef_table(self: Any) -> pd.DataFrame:
         """Return one row for each component and term.
@@ -52,29 +69,56 @@ class TablesMixin:
             }
         )
 
-    def summary(self: Any) -> str:
-        """Return the fit as text: its likelihood, its components and their coefficients."""
+    def summary(self: Any, X: Any = None, y: Any = None, *given: Any, **named: Any) -> str:
+        """Return the fit as statsmodels' tables.
+
+        They hold its criteria and entropy; each component's estimates, with their standard errors,
+        z, p and 95% intervals as `mixglm.inference.coef_intervals` gives them; and the mean
+        posteriors of the species that are assigned to each component.
+
+        Parameters
+        ----------
+        X, y, *given, **named : optional
+            The arguments of ``fit``. The errors need them only if the table was too large for the
+            estimator to keep: its rows times the square of its columns exceed 100 million.
+
+        Returns
+        -------
+        str
+            It is also a ``statsmodels.iolib.summary.Summary``, with ``tables``, ``as_html``,
+            ``as_latex`` and ``as_csv``.
+        """
+        from mixglm._estimators.summary import MixtureSummary  # statsmodels is slow to import
+
         check_is_fitted(self)
-        k = self.n_components_
-        lines = {
-            "weight": self.weights_,
-            "species" if self._has_species else "units": np.bincount(self.labels_, minlength=k),
-            "rows": np.bincount(self.labels_, self._unit_sizes, k),
-            "alpha": self.alpha_,
-        }
-        for name in self.distributions_[0].parameters:
-            lines[name] = [each.parameters[name] for each in self.distributions_]
-        for j, name in enumerate(getattr(self, "trait_names_", ())):
-            lines[f"trait {name}"] = self.trait_coef_[:, j]
-        table = pd.DataFrame(
-            [*lines.values(), self.intercept_, *self.coef_.T],
-            index=[*lines, "intercept", *self.coef_names_],
-        ).rename_axis(columns="component")
-        criterion = self.selection_[self.criterion][self.selection_.selected].item()
-        return (
-            f"{type(self).__name__}: {k} component{'s' * (k > 1)}, penalty {self.penalty}, "
-            f"{'converged' if self.converged_ else 'not converged'}\n"
-            f"log-likelihood {self.log_likelihood_:.2f}, {self.n_parameters_} parameters, "
-            f"{self.criterion} {criterion:.2f}\n\n"
-            + table.map(lambda value: f"{value:.6g}" if value else ".").to_string()
-        )
+        if X is None:
+            return MixtureSummary.of(self, self._standard_errors())
+        arguments = inspect.signature(self.fit).bind(X, y, *given, **named)
+        arguments.apply_defaults()
+        roles = arguments.arguments
+        data = self._read_as_fitted(*map(roles.pop, ("X", "y", "sample_weight")), **roles)
+        return MixtureSummary.of(self, _tabulate(self._refit(*data)))
+
+    def _keep_for_summary(self, training: Training, problem: Problem) -> None:
+        """Errors cost more than the fit, so they wait until they are asked for."""
+        n_rows, n_terms = training.sample.matrix.shape
+        self._kept = (training, problem) if n_rows * (n_terms - 1) ** 2 <= _MOST_KEPT else None
+
+    def _standard_errors(self) -> dict[str, Any] | None:
+        if (kept := self._kept) is not None:
+            # This also runs when the estimator is pickled, which nothing here may prevent.
+            with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+                self._errors = _tabulate(Refit.of(self, *kept))
+            self._kept = None
+        return self._errors
+
+
+def _tabulate(fit: Refit) -> dict[str, Any]:
+    has_traits = fit.mixture.trait_coef is not None and fit.mixture.n_components > 1
+    return {
+        "coefficients": fit.coefficients(0.95, with_dropped=True),
+        "weights": fit.weights(0.95),
+        "traits": fit.traits(0.95, None) if has_traits else None,
+        "is_refitted": bool(fit.training.constraints.penalised.any()),
+        "doubts": list(dict.fromkeys(fit.doubts)),
+    }

@@ -15,14 +15,14 @@ from mixglm._typing import Floats, Indices, Mask
 _MAX_UNITS = 3000
 _MAX_SLOPES = 30
 _ALWAYS_SLOPES = 10
-_ROWS_PER_TERM = 2  # with fewer, a component fits any rows that it is given
+ROWS_PER_TERM = 2  # with fewer, a component fits any rows that it is given
 _WORST_SHARE = 0.06  # of a sketch's units, for each way of ranking them
 
 
 def sketch_size(sample: Sample, n_components: int) -> tuple[int, int]:
     """Return how many units and terms a search for so many components can work on at once."""
     n_slopes = sample.n_terms - 1
-    has_rows = sample.n_rows >= _ROWS_PER_TERM * n_components * sample.n_terms
+    has_rows = sample.n_rows >= ROWS_PER_TERM * n_components * sample.n_terms
     if n_slopes > (_MAX_SLOPES if has_rows else _ALWAYS_SLOPES):
         n_slopes = int(np.clip(sample.n_rows / (10 * n_components), 3, min(n_slopes, _MAX_SLOPES)))
     n_units = min(affordable_units(sample, n_slopes + 1, n_components), _MAX_UNITS)
@@ -108,7 +108,7 @@ class Sketch:
     def narrowed(self, start: Mixture) -> Mixture:
         """Keep to the sketch's terms any component that has too few rows for them all."""
         sample = self.whole.sample
-        is_thin = start.sizes(sample) < _ROWS_PER_TERM * sample.n_terms
+        is_thin = start.sizes(sample) < ROWS_PER_TERM * sample.n_terms
         left_out = np.outer(is_thin, ~np.isin(np.arange(sample.n_terms), self.terms))
         if self.whole.shared is not None:
             left_out[:, self.whole.shared] &= is_thin.all()

@@ -1,7 +1,7 @@
 """How sure a fitted mixture is: standard errors, a bootstrap, a test of K, and residuals.
 
-All but the test takes the number of components as known. `coef_intervals` also takes the selected
-covariates as known; `bootstrap` selects them afresh.
+All but the test takes the number of components as known. `coef_intervals` refits all the
+covariates, selected or not; `bootstrap` selects them afresh.
 """
 
 from mixglm.inference._bootstrap import Bootstrap, bootstrap
@@ -19,3 +19,5 @@ __all__ = [
     "trait_intervals",
     "weight_intervals",
 ]
+
+Bootstrap.__module__ = LikelihoodRatioTest.__module__ = __name__  # the name in a pickle

@@ -14,10 +14,10 @@ from sklearn.utils import check_random_state
 
 from mixglm._estimators.diagnostics import MixtureWarning
 from mixglm._estimators.fitted import Posteriors
-from mixglm._estimators.inputs import check_labels
-from mixglm._estimators.rows import Rows
+from mixglm._estimators.inputs import check_labels, check_level
+from mixglm._estimators.rows import Rows, repeated_rows
 from mixglm._typing import Floats, Indices
-from mixglm.inference._checks import check_level, check_replicates, read_data
+from mixglm.inference._checks import check_replicates, read_data
 
 _MIN_CLUSTERS = 5
 _MISPLACED = 0.002  # the expected share of rows in the wrong component that does no harm
@@ -78,7 +78,7 @@ class Bootstrap:
 def bootstrap(
     model: Any,
     X: ArrayLike,
-    y: ArrayLike,
+    y: ArrayLike | None = None,
     species: ArrayLike | None = None,
     exposure: ArrayLike | None = None,
     sample_weight: ArrayLike | None = None,
@@ -86,6 +86,7 @@ def bootstrap(
     offset: ArrayLike | None = None,
     trials: ArrayLike | None = None,
     survey_weight: ArrayLike | None = None,
+    frequency: ArrayLike | None = None,
     n: int = 200,
     by: str | ArrayLike = "auto",
     random_state: int | np.random.RandomState | None = 0,
@@ -96,13 +97,14 @@ def bootstrap(
     Parameters
     ----------
     model : fitted mixture
-    X, y, species, exposure, sample_weight, offset, trials, survey_weight
+    X, y, species, exposure, sample_weight, offset, trials, survey_weight, frequency
         What it was fitted to.
     n : int, default=200
         Number of replicates.
     by : "auto", "rows", "species" or array of shape (n_rows,), default="auto"
         What is drawn with replacement; an array names each row's tree or plot. "auto" takes whole
-        species if the model has ``species_levels`` or survey weights; else its ``fold_column``;
+        species if the model has random effects of species, survey weights or frequencies;
+        else its ``fold_column``;
         else species if their components are in doubt; else its ``tree_column``, or rows. With whole
         species drawn, each keeps its data, so its stability reflects only the doubt about the
         components.
@@ -115,13 +117,22 @@ def bootstrap(
     Bootstrap
     """
     check_replicates(n)
-    given = {"offset": offset, "trials": trials, "survey_weight": survey_weight}
+    given = {
+        "offset": offset,
+        "trials": trials,
+        "survey_weight": survey_weight,
+        "frequency": frequency,
+    }
     rows, response, weight = read_data(model, X, y, species, exposure, sample_weight, **given)
     weight = np.ones(len(rows)) if weight is None else weight
+    if rows.species is None and rows.frequency is not None:  # the same thing, for single rows
+        weight, rows = weight * rows.frequency, replace(rows, frequency=None)
     found = model._weigh_evidence(rows, response, weight)
     by_species = isinstance(by, str) and (
         by == "species" or (by == "auto" and _needs_whole_species(model, rows, found))
     )
+    if rows.frequency is not None and not by_species:
+        raise ValueError("With frequency, whole species are drawn: leave by as 'auto'.")
     data = _Data(rows, response, weight, _clusters(rows, by, by_species), by_species)
     seed, fit_seed = check_random_state(random_state).randint(2**31 - 1, size=2).tolist()
     fixed = {"n_components": model.n_components_, "dispersion": model.dispersion_, "init": None}
@@ -157,7 +168,7 @@ def _needs_whole_species(model: Any, rows: Rows, found: Posteriors) -> bool:
     """
     if rows.species is None:
         return False
-    if model.species_levels or rows.survey_weight is not None:
+    if hasattr(model, "levels_") or rows.survey_weight is not None or rows.frequency is not None:
         return True
     doubt = np.average(1 - found.membership.max(axis=0), weights=found.unit_rows)
     has_enough = found.membership.sum(axis=1).min() >= _MIN_CLUSTERS
@@ -176,19 +187,20 @@ class _Data:
         """Return a replicate whose species are numbers, and whose copies of a row share a fold."""
         rows, (unit, _) = self.rows, self.rows.units()
         rows = replace(rows, species=None if unit is None else pd.Index(unit))
-        if self.cluster is None:
-            total = self.weight.sum()
-            counts = rng.multinomial(
-                max(round(total), np.count_nonzero(self.weight)), self.weight / total
+        if (frequency := self.rows.unit_values("frequency")) is not None:
+            return (
+                replace(rows, frequency=_redrawn(frequency, rng)[unit]),
+                self.response,
+                self.weight,
             )
+        if self.cluster is None:
             fold = np.arange(len(rows)) if rows.fold is None else rows.fold
-            return replace(rows, fold=fold), self.response, counts * (total / counts.sum())
+            return replace(rows, fold=fold), self.response, _redrawn(self.weight, rng)
         n_clusters = self.cluster.max() + 1
         counts = rng.multinomial(n_clusters, np.full(n_clusters, 1 / n_clusters))[self.cluster]
         if unit is None:
             return replace(rows, fold=self.cluster), self.response, counts * self.weight
-        source = np.repeat(np.arange(len(rows)), counts)
-        copy = np.arange(len(source)) - np.repeat(np.cumsum(counts) - counts, counts)
+        source, copy = repeated_rows(counts)
         tree = rows.trees()
         drawn = replace(
             rows.take(source),
@@ -197,6 +209,12 @@ class _Data:
             fold=self.cluster[source],
         )
         return drawn, self.response[source], self.weight[source]
+
+
+def _redrawn(counts: Floats, rng: np.random.Generator) -> Floats:
+    total = counts.sum()
+    drawn = rng.multinomial(max(round(total), np.count_nonzero(counts)), counts / total)
+    return drawn * (total / drawn.sum())
 
 
 def _clusters(rows: Rows, by: Any, by_species: bool) -> Indices | None:
@@ -212,7 +230,7 @@ def _clusters(rows: Rows, by: Any, by_species: bool) -> Indices | None:
         codes = None
     else:
         codes = rows.trees() if rows.fold is None else rows.clusters()
-    if codes is not None and codes.max() + 1 < _MIN_CLUSTERS:
+    if codes is not None and codes.max() + 1 < _MIN_CLUSTERS and rows.frequency is None:
         raise ValueError(
             f"{codes.max() + 1} clusters are too few to resample; it takes {_MIN_CLUSTERS}."
         )

@@ -3,24 +3,19 @@
 import warnings
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.linalg import block_diag
-from scipy.special import expit, logit, ndtri
 
 from mixglm._estimators.diagnostics import MixtureWarning
-from mixglm._estimators.training import Training
-from mixglm._typing import Floats
-from mixglm.inference._checks import check_level, read_data
-from mixglm.inference._information import Part, logit_contrasts
-from mixglm.inference._refit import Refit
+from mixglm._estimators.inputs import check_level
+from mixglm._estimators.refit import Refit
+from mixglm.inference._checks import read_data
 
 
 def coef_intervals(
     model: Any,
     X: ArrayLike,
-    y: ArrayLike,
+    y: ArrayLike | None = None,
     species: ArrayLike | None = None,
     exposure: ArrayLike | None = None,
     sample_weight: ArrayLike | None = None,
@@ -28,56 +23,64 @@ def coef_intervals(
     offset: ArrayLike | None = None,
     trials: ArrayLike | None = None,
     survey_weight: ArrayLike | None = None,
+    frequency: ArrayLike | None = None,
     level: float = 0.95,
+    refit: str = "all",
+    with_dropped: bool = False,
 ) -> pd.DataFrame:
-    """Return standard errors and intervals for the selected coefficients.
+    """Return standard errors and intervals for the coefficients.
 
-    The selected terms are refitted without the penalty. Their errors come from the observed
-    information of the whole mixture, so they include the doubt about each species' component,
-    and they are scaled by ``model.dispersion_``. With survey weights they are sandwich errors.
-
-    They are conditional on the number of components and on the selection. A covariate that was
-    only just selected looks stronger than it is; to avoid that, pass data that ``fit`` has not
-    seen.
+    The model is refitted without the penalty, and with the terms that it dropped, so an interval
+    does not depend on which other terms were selected. Errors come from the observed information
+    of the whole mixture, so they include the doubt about each species' component. A given
+    ``dispersion`` scales their squares; under "auto" each term has a dispersion of its own, from
+    the differences between species. With survey weights they are sandwich errors, corrected for
+    few units. The number of components is taken as known.
 
     Parameters
     ----------
     model : fitted mixture
-    X, y, species, exposure, sample_weight, offset, trials, survey_weight
+    X, y, species, exposure, sample_weight, offset, trials, survey_weight, frequency
         As in ``fit``.
     level : float, default=0.95
+    refit : {"all", "selected"}, default="all"
+        "selected" takes the dropped terms to be zero. Its intervals are narrower, and miss when a
+        dropped term has an effect and is correlated with a selected one.
+    with_dropped : bool, default=False
+        List the dropped terms too. A weak effect is selected when it happens to look strong, so
+        a list of the selected terms alone overstates such effects.
 
     Returns
     -------
     DataFrame
         ``component``, ``term``, the model's ``coef``, the ``refit``, its ``std_error``, and the
-        ``lower`` and ``upper`` ends of its interval, all in the units of X.
+        ``lower`` and ``upper`` ends of its interval, all in the units of X; then ``z`` and its
+        two-sided ``p_value``. Where a variance was estimated, the last four use Student's t.
 
     Warns
     -----
     MixtureWarning
-        If the data do not fix some coefficient; its error is then NaN.
+        If the data do not fix some coefficient, whose error is then NaN; if a component has too
+        few units; or if it has too few rows to refit the dropped terms.
     """
     check_level(level)
-    given = {"offset": offset, "trials": trials, "survey_weight": survey_weight}
-    fit = Refit.of(model, *read_data(model, X, y, species, exposure, sample_weight, **given))
-    training, mixture = fit.training, fit.mixture
-    error = fit.errors(
-        block_diag(*(_to_units_of_x(part, training) for part in fit.information.parts))
-    )
-    intercept, slopes = training.scaling.restore(mixture.coef)
-    extra_zeros = dict(zip(training.sample.shape, mixture.shape.T, strict=True))
-    intercept += training.level - np.log1p(-extra_zeros.get("zero_inflation", 0.0))
-
-    kept = np.isfinite(mixture.thresholds).ravel()
-    table = model.coef_table().loc[kept, ["component", "term", "coef"]].reset_index(drop=True)
-    return _with_intervals(table, np.column_stack([intercept, slopes]).ravel()[kept], error, level)
+    if refit not in ("all", "selected"):
+        raise ValueError(f"refit must be 'all' or 'selected', not {refit!r}.")
+    given = {
+        "offset": offset,
+        "trials": trials,
+        "survey_weight": survey_weight,
+        "frequency": frequency,
+    }
+    data = read_data(model, X, y, species, exposure, sample_weight, **given)
+    fit = model._refit(*data, restores=refit == "all")
+    return _with_warnings(fit.coefficients(level, with_dropped), fit)
 
 
 def weight_intervals(
     model: Any,
     X: ArrayLike,
-    y: ArrayLike,
+    y: ArrayLike | None = None,
     species: ArrayLike | None = None,
     exposure: ArrayLike | None = None,
     sample_weight: ArrayLike | None = None,
@@ -85,16 +88,18 @@ def weight_intervals(
     offset: ArrayLike | None = None,
     trials: ArrayLike | None = None,
     survey_weight: ArrayLike | None = None,
+    frequency: ArrayLike | None = None,
     level: float = 0.95,
 ) -> pd.DataFrame:
     """Return standard errors and intervals for the mixing weights, as `coef_intervals` does.
 
     With traits, a weight is the mean of the units' priors. Intervals are made on the logit scale.
+    ``model.dispersion_`` scales only what the doubt about the units' components adds.
 
     Parameters
     ----------
     model : fitted mixture
-    X, y, species, exposure, sample_weight, offset, trials, survey_weight
+    X, y, species, exposure, sample_weight, offset, trials, survey_weight, frequency
         As in ``fit``.
     level : float, default=0.95
 
@@ -105,22 +110,20 @@ def weight_intervals(
         and ``upper`` ends of its interval.
     """
     check_level(level)
-    given = {"offset": offset, "trials": trials, "survey_weight": survey_weight}
-    fit = Refit.of(model, *read_data(model, X, y, species, exposure, sample_weight, **given))
-    table = pd.DataFrame({"component": range(model.n_components_), "weight": model.weights_})
-    if model.n_components_ == 1:
-        return table.assign(refit=1.0, std_error=0.0, lower=1.0, upper=1.0)
-    priors = np.broadcast_to(np.exp(fit.mixture.log_weights), fit.mixture.membership.shape)
-    refit = np.average(priors, axis=1, weights=fit.training.sample.copies).clip(1e-15, 1 - 1e-15)
-    error = fit.errors(fit.information.weight_slopes, of_prior=True)
-    ends = _with_intervals(table, logit(refit), error / (refit * (1 - refit)), level)
-    return table.assign(refit=refit, std_error=error, **expit(ends[["lower", "upper"]]))
+    given = {
+        "offset": offset,
+        "trials": trials,
+        "survey_weight": survey_weight,
+        "frequency": frequency,
+    }
+    fit = model._refit(*read_data(model, X, y, species, exposure, sample_weight, **given))
+    return _with_warnings(fit.weights(level), fit)
 
 
 def trait_intervals(
     model: Any,
     X: ArrayLike,
-    y: ArrayLike,
+    y: ArrayLike | None = None,
     species: ArrayLike | None = None,
     exposure: ArrayLike | None = None,
     sample_weight: ArrayLike | None = None,
@@ -128,6 +131,7 @@ def trait_intervals(
     offset: ArrayLike | None = None,
     trials: ArrayLike | None = None,
     survey_weight: ArrayLike | None = None,
+    frequency: ArrayLike | None = None,
     level: float = 0.95,
     reference: int | None = None,
 ) -> pd.DataFrame:
@@ -136,7 +140,7 @@ def trait_intervals(
     Parameters
     ----------
     model : fitted mixture
-    X, y, species, exposure, sample_weight, offset, trials, survey_weight
+    X, y, species, exposure, sample_weight, offset, trials, survey_weight, frequency
         As in ``fit``.
     level : float, default=0.95
     reference : int, optional
@@ -147,56 +151,21 @@ def trait_intervals(
     -------
     DataFrame
         ``component``, ``term``, the model's ``coef``, the ``refit``, its ``std_error``, and the
-        ``lower`` and ``upper`` ends of its interval: logits, in the units of X.
+        ``lower`` and ``upper`` ends of its interval: logits, in the units of X; then ``z`` and its
+        ``p_value``.
     """
     check_level(level)
-    given = {"offset": offset, "trials": trials, "survey_weight": survey_weight}
-    fit = Refit.of(model, *read_data(model, X, y, species, exposure, sample_weight, **given))
-    if fit.mixture.trait_coef is None:
-        raise ValueError("The model has no traits: fit it with trait_columns.")
-    components, scaling = np.arange(model.n_components_), fit.training.trait_scaling
-    against = np.eye(len(components))
-    if reference is not None:
-        if reference not in components:
-            raise ValueError(f"reference must be one of {components.tolist()}, not {reference!r}.")
-        against[:, reference] -= 1
-        components, against = np.delete(components, reference), np.delete(against, reference, 0)
-    terms = ["intercept", *model.trait_names_]
-    to_units = np.column_stack(scaling.restore(np.eye(len(terms)))).T
-    slopes: Any = np.kron(against @ logit_contrasts(model.n_components_), to_units)
-    table = pd.DataFrame(
-        {
-            "component": np.repeat(components, len(terms)),
-            "term": terms * len(components),
-            "coef": np.ravel(against @ np.c_[model.trait_intercept_, model.trait_coef_]),
-        }
-    )
-    refit = np.ravel(against @ fit.mixture.trait_coef @ to_units.T)
-    return _with_intervals(table, refit, fit.errors(slopes, of_prior=True), level)
+    given = {
+        "offset": offset,
+        "trials": trials,
+        "survey_weight": survey_weight,
+        "frequency": frequency,
+    }
+    fit = model._refit(*read_data(model, X, y, species, exposure, sample_weight, **given))
+    return _with_warnings(fit.traits(level, reference), fit)
 
 
-def _with_intervals(table: pd.DataFrame, refit: Floats, error: Floats, level: float) -> Any:
-    if np.isnan(error).any():
-        first = table[np.isnan(error)].to_dict("records")[0]
-        warnings.warn(
-            f"The data do not fix {np.isnan(error).sum()} coefficients, such as "
-            f"{first.get('term', 'weight')!r} in component {first['component']}: look for "
-            "collinear columns or surplus components.",
-            MixtureWarning,
-            stacklevel=3,
-        )
-    reach = ndtri(0.5 + level / 2) * error
-    return table.assign(refit=refit, std_error=error, lower=refit - reach, upper=refit + reach)
-
-
-def _to_units_of_x(part: Part, training: Training) -> Floats:
-    """Return the derivatives of a component's reported coefficients in its parameters."""
-    slopes, n_terms = part.terms[1:] - 1, len(part.terms)
-    factor, centre = training.scaling.factor[slopes], training.scaling.centre[slopes]
-    jacobian = np.zeros((n_terms, len(part.point)))
-    jacobian[:, :n_terms] = np.diag(np.r_[1.0, factor])
-    jacobian[0, 1:n_terms] = -centre * factor
-    if "zero_inflation" in part.coordinates.names:
-        at = n_terms + part.coordinates.names.index("zero_inflation")
-        jacobian[0, at] = 2 * np.tanh(part.point[at])  # of -log(1 - tanh(a)**2)
-    return jacobian
+def _with_warnings(table: pd.DataFrame, fit: Refit) -> pd.DataFrame:
+    for message in fit.doubts:
+        warnings.warn(message, MixtureWarning, stacklevel=3)
+    return table

@@ -16,7 +16,7 @@ _FARTHEST = 1e-15  # probability; it puts the wildest rows at about 8
 def quantile_residuals(
     model: Any,
     X: ArrayLike,
-    y: ArrayLike,
+    y: ArrayLike | None = None,
     species: ArrayLike | None = None,
     exposure: ArrayLike | None = None,
     *,
@@ -40,20 +40,8 @@ def quantile_residuals(
     -------
     ndarray of shape (n,)
     """
-    rows, response, _ = read_data(
-        model, X, y, species, exposure, None, offset=offset, trials=trials
-    )
-    ends = np.zeros((2, len(rows)))
-    for share, (law, eta, level_sd) in zip(
-        model._row_membership(rows).T, model._components(rows), strict=True
-    ):
-        near = np.flatnonzero(share > _FARTHEST)
-        exposure, counts = (
-            None if each is None else each[near] for each in (rows.exposure, rows.trials)
-        )
-        spread = np.broadcast_to(level_sd, len(rows))[near]
-        ends[:, near] += share[near] * law.probabilities(
-            response[near], eta[near], exposure, spread, trials=counts
-        )
+    given = {"offset": offset, "trials": trials, "frequency": 1}  # each row has one residual
+    rows, response, _ = read_data(model, X, y, species, exposure, 1, **given)
+    ends = model._probabilities(rows, model._row_membership(rows), response)
     place = ends[0] + check_random_state(random_state).random(len(rows)) * (ends[1] - ends[0])
     return ndtri(place.clip(_FARTHEST, 1 - _FARTHEST))

@@ -69,28 +69,27 @@ class Part:
 class Information:
     """That on the parts' parameters, end to end, and then on the prior's.
 
-    ``ties`` maps the free parameters to all of them. ``spread`` is the variance of the score,
-    given only where survey weights make it differ from the information.
+    ``ties`` maps the free parameters to all of them. ``scores`` has a row for each unit.
     """
 
     total: Floats
     parts: list[Part]
     ties: Floats
-    spread: Floats | None
+    scores: Floats
     weight_slopes: Floats  # the derivatives of the mean mixing weights in the prior's parameters
+    on_prior: Floats  # the information on those, if each unit's component were known
 
     @classmethod
     def of(cls, problem: Problem, mixture: Mixture) -> "Information":
-        sample = problem.sample
         parts = [Part.of(problem, mixture, k) for k in range(mixture.n_components)]
-        total, scores, weight_slopes = _louis(problem, mixture, parts)
-        spread = None
-        if sample.stands_for is not None:
-            spread = (scores.T * (sample.copies * sample.stands_for)) @ scores
-        return cls(total, parts, _ties(problem, parts, len(total)), spread, weight_slopes)
+        total, scores, weight_slopes, on_prior = _louis(problem, mixture, parts)
+        return cls(total, parts, _ties(problem, parts, len(total)), scores, weight_slopes, on_prior)
 
-    def variances(self, contrasts: Floats) -> Floats:
-        """Return that of each row's combination of the parameters; NaN if nothing fixes it."""
+    def variances(self, contrasts: Floats) -> tuple[Floats, Floats]:
+        """Return that of each row's combination of the parameters; NaN if nothing fixes it.
+
+        Beside them are the contrasts times the inverse of the information.
+        """
         total = self.ties.T @ self.total @ self.ties
         # A direction with hardly any information is left unscaled, so that it still counts as flat.
         size = np.sqrt(np.maximum(np.abs(np.diag(total)), 1e-2))
@@ -99,8 +98,21 @@ class Information:
         loadings = contrasts @ directions
         lost = np.sum(loadings[:, is_flat] ** 2, axis=1) > 1e-4 * np.sum(loadings**2, axis=1)
         solved = loadings[:, ~is_flat] / values[~is_flat] @ directions[:, ~is_flat].T
-        other = contrasts if self.spread is None else solved @ self.spread
-        return np.where(lost, np.nan, np.sum(solved * other, axis=1))
+        return np.where(lost, np.nan, np.sum(solved * contrasts, axis=1)), solved
+
+    def by_unit(self, direction: Floats, problem: Problem, mixture: Mixture) -> Floats:
+        """Return each unit's information along a direction, as if its component were known."""
+        prior, scores = _prior_scores(problem, mixture)
+        along = scores @ direction[len(direction) - len(self.on_prior) :]
+        total, start = np.sum(prior.T * along**2, axis=0), 0
+        for part, membership in zip(self.parts, mixture.membership, strict=True):
+            own = direction[start : start + len(part.terms)]
+            start += len(part.point)
+            if size := np.abs(own).max() / (_COEF_STEP * part.sample.eta_unit):
+                step = np.pad(own / size, (0, len(part.point) - len(own)))
+                down, up = (part.scores(part.point + each, False) for each in (-step, step))
+                total[part.near] += membership[part.near] * ((down - up) @ own) * size / 2
+        return np.maximum(total, 0)
 
 
 def logit_contrasts(n_components: int) -> Floats:
@@ -112,7 +124,7 @@ def _ties(problem: Problem, parts: list[Part], size: int) -> Floats:
     source, at = np.arange(size), 0
     first: dict[int | str, int] = {}
     tied: list = [] if problem.shared is None else np.flatnonzero(problem.shared).tolist()
-    tied += ["scale"] * problem.equal_scales
+    tied += problem.tied_shapes
     for part in parts:
         for name in [*part.terms.tolist(), *part.coordinates.names]:
             source[at] = first.setdefault(name, at) if name in tied else at
@@ -120,17 +132,21 @@ def _ties(problem: Problem, parts: list[Part], size: int) -> Floats:
     return (source[:, None] == np.unique(source)) * 1.0
 
 
-def _louis(problem: Problem, mixture: Mixture, parts: list[Part]) -> tuple[Floats, Floats, Floats]:
-    """Return the information, each unit's score, and the derivatives of the mean weights."""
+def _prior_scores(problem: Problem, mixture: Mixture) -> tuple[Floats, Floats]:
+    """Return the (units, K) priors, and the (K, units, parameters) gradients of their logs."""
+    traits, n_units = problem.traits, problem.sample.n_units
+    design = np.ones((n_units, 1)) if traits is None else traits.design
+    prior = np.exp(np.broadcast_to(mixture.log_weights, mixture.membership.shape)).T
+    contrasts = logit_contrasts(mixture.n_components)
+    scores = np.einsum("kuc,uj->kucj", contrasts[:, None] - prior @ contrasts, design)
+    return prior, scores.reshape(mixture.n_components, n_units, -1)
+
+
+def _louis(problem: Problem, mixture: Mixture, parts: list[Part]) -> tuple[Floats, ...]:
+    """Return the information, each unit's score, and what `Information` keeps of the prior."""
     sample, traits, n_components = problem.sample, problem.traits, mixture.n_components
     weights = mixture.membership * sample.copies
-    design = np.ones((sample.n_units, 1)) if traits is None else traits.design
-    prior = np.exp(np.broadcast_to(mixture.log_weights, weights.shape)).T
-    contrasts = logit_contrasts(n_components)
-    prior_scores = [
-        np.einsum("uc,uj->ucj", row - prior @ contrasts, design).reshape(len(design), -1)
-        for row in contrasts
-    ]
+    prior, prior_scores = _prior_scores(problem, mixture)
     ridge = np.tile(0.0 if traits is None else traits.precision, n_components - 1)
     on_prior = np.diag(ridge) + sum(
         (score.T * (prior[:, k] * sample.copies)) @ score for k, score in enumerate(prior_scores)
@@ -149,4 +165,4 @@ def _louis(problem: Problem, mixture: Mixture, parts: list[Part]) -> tuple[Float
         start += len(part.point)
     shares = prior.T * (sample.copies / sample.copies.sum())
     weight_slopes = np.einsum("ku,kuj->kj", shares, prior_scores)
-    return total + (mean.T * sample.copies) @ mean, mean, weight_slopes
+    return total + (mean.T * sample.copies) @ mean, mean, weight_slopes, on_prior
