@@ -205,17 +205,23 @@ def scale_floor(problem: Problem) -> float:
         return 1e-3 * rows.family.scale
     plain = (rows.matrix, rows.y, rows.exposure, rows.weight, rows.unit, rows.copies)
     sample = Sample(Gaussian(), *plain) if rows.is_shaped else rows
-    pooled = Component.of(sample, np.ones(sample.n_units))
+    is_whole = sketch_size(sample, 1) == (sample.n_units, sample.n_terms)
+    is_whole = is_whole and problem.newton.quadratic is GramQuadratic
+    if is_whole and sample is rows:
+        sample.origin_blocks  # noqa: B018 - the search needs them, and they spare passes here
+    pooled = Component(sample, np.ones(sample.n_units))
     spread = float(np.sqrt(2 * pooled.loss(pooled.flat()) / pooled.size))
     if np.ptp(sample.y) == 0:
         return 1e-5
     narrow = Problem(sample, problem.newton)
-    is_whole = sketch_size(sample, 1) == (sample.n_units, sample.n_terms)
-    if not (is_whole and problem.newton.quadratic is GramQuadratic):
+    if not is_whole:
         flat = narrow.flat_start().without(np.arange(sample.n_terms)[None] > 0)
         narrow = Sketch.of_longest(narrow, flat).part
-    part = Component.of(narrow.sample, np.ones(narrow.sample.n_units))
-    coef, _ = narrow.newton.minimise(part, part.flat(), np.zeros(narrow.sample.n_terms))
+    part, zeros = (
+        Component(narrow.sample, np.ones(narrow.sample.n_units)),
+        np.zeros(narrow.sample.n_terms),
+    )
+    coef, _ = narrow.newton.minimise(part, zeros, zeros)
     residual = float(np.sqrt(2 * part.loss(coef) / part.size))
     gaps = np.diff(np.sort(sample.y))
     rounding = float(np.median(gaps[gaps > 1e-9 * np.ptp(sample.y)])) / np.sqrt(12)

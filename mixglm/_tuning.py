@@ -56,8 +56,8 @@ class Lasso:
         """Return the penalty for the component with these posteriors; alpha overrides the rule."""
         if alpha is None and not isinstance(self.rule, str):
             alpha = self.rule
-        component = Component.of(problem.sample, membership, self.folds if alpha is None else None)
-        if not len(component.rows):
+        component = Component(problem.sample, membership, self.folds if alpha is None else None)
+        if not component.size:
             flat = np.where(self.penalised, 0.0, start)
             return Tuned(alpha or 0.0, np.where(self.penalised | zeros, np.inf, 0.0), flat, start)
 

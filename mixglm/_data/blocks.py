@@ -6,6 +6,7 @@ A block holds ``c``, ``b`` and the lower triangle of ``G`` in
 
 import numpy as np
 
+from mixglm._data.design import is_run
 from mixglm._typing import Floats, Indices
 from mixglm.compiling import compiled
 
@@ -34,8 +35,8 @@ def accumulate(
     side so that each cross-product is one vectorised sum.
     """
     n_terms = len(columns)
-    batch, bent = np.empty((n_terms, _BATCH)), np.empty((n_terms, _BATCH))
-    bend, pull = np.empty(_BATCH), np.empty(_BATCH)
+    batch = np.empty((n_terms, _BATCH))
+    bend, pull, bent = np.empty(_BATCH), np.empty(_BATCH), np.empty(_BATCH)
     start = 0
     while start < len(rows):
         cell, size, constant = cells[start], 0, 0.0
@@ -46,23 +47,46 @@ def accumulate(
             bend[i] = weight[at] * curvature[at]
             pull[i] = weight[at] * descent[at] + bend[i] * eta[at]
             constant += weight[at] * loss[at] + (pull[i] - 0.5 * bend[i] * eta[at]) * eta[at]
-        blocks[cell, 0] += constant
-        entry = n_terms + 1
+        block = blocks[cell]
+        block[0] += constant
+        own = rows[start : start + size]
+        is_slice = is_run(own)
         for j in range(n_terms):
-            total = 0.0
-            for i in range(size):
-                batch[j, i] = columns[j, np.uintp(rows[np.uintp(start + i)])]
-            for i in range(size):
-                bent[j, i] = bend[i] * batch[j, i]
-                total += pull[i] * batch[j, i]
-            blocks[cell, j + 1] += total
-            for other in range(j + 1):
-                total = 0.0
+            copied, column, total = batch[j], columns[j], 0.0
+            if is_slice:
+                column = column[own[0] : own[0] + size]
                 for i in range(size):
-                    total += bent[j, i] * batch[other, i]
-                blocks[cell, entry] += total
-                entry += 1
+                    copied[i] = column[i]
+            else:
+                for i in range(size):
+                    copied[i] = column[np.uintp(own[i])]
+            for i in range(size):
+                bent[i] = bend[i] * copied[i]
+                total += pull[i] * copied[i]
+            block[j + 1] += total
+            _add_products(bent[:size], batch, j + 1, block[n_terms + 1 + j * (j + 1) // 2 :])
         start += size
+
+
+@compiled(fastmath=True)
+def _add_products(vector: Floats, others: Floats, n_others: int, totals: Floats) -> None:
+    """Add the vector's product with each of the first others; four share one pass over it."""
+    for j in range(0, n_others - 3, 4):
+        a = b = c = d = 0.0
+        for i in range(len(vector)):
+            a += vector[i] * others[j, i]
+            b += vector[i] * others[j + 1, i]
+            c += vector[i] * others[j + 2, i]
+            d += vector[i] * others[j + 3, i]
+        totals[j] += a
+        totals[j + 1] += b
+        totals[j + 2] += c
+        totals[j + 3] += d
+    for j in range(n_others // 4 * 4, n_others):
+        a = 0.0
+        for i in range(len(vector)):
+            a += vector[i] * others[j, i]
+        totals[j] += a
 
 
 @compiled
@@ -93,16 +117,11 @@ def monomials(coef: Floats) -> Floats:
     return terms
 
 
-@compiled(fastmath=True)
+@compiled
 def evaluate(blocks: Floats, coef: Floats) -> Floats:
     """Return the loss of each block at coef."""
-    terms = monomials(coef)
-    losses = np.empty(len(blocks))
-    for i in range(len(blocks)):
-        total = 0.0
-        for at in range(len(terms)):
-            total += blocks[i, at] * terms[at]
-        losses[i] = total
+    losses = np.zeros(len(blocks))
+    _add_products(monomials(coef), blocks, len(blocks), losses)
     return losses
 
 

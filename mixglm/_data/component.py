@@ -1,11 +1,13 @@
 """The weighted rows that one component is fitted to, and their cross-validation folds."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import logsumexp
 
-from mixglm._data.design import chunks, sums_by
+from mixglm._data.blocks import evaluate
+from mixglm._data.design import chunks, run_of, sums_by
 from mixglm._data.marginal import MarginalSample
 from mixglm._data.sample import Sample
 from mixglm._typing import Floats, Indices
@@ -60,33 +62,52 @@ def _deal_rows(
 
 @dataclass(frozen=True)
 class Component:
-    """Rows of a sample, weighted by their unit's probability of belonging to a component."""
+    """Rows of a sample, weighted by their unit's probability of belonging to a component.
+
+    The rows are listed only when they are asked for: a fit on blocks never needs them.
+    """
 
     sample: Sample
     membership: Floats
-    rows: Indices
-    weight: Floats
-    fold: Indices | None = None
-    n_folds: int = 1
-    training: tuple[Sample, ...] = ()
+    folds: Folds | None = None
 
-    @classmethod
-    def of(cls, sample: Sample, membership: Floats, folds: Folds | None = None) -> "Component":
-        belongs = membership > NEGLIGIBLE
+    @cached_property
+    def unit_weights(self) -> Floats:
+        return np.where(self.membership > NEGLIGIBLE, self.membership * self.sample.copies, 0.0)
+
+    @cached_property
+    def _pieces(self) -> tuple[Indices, Floats, Indices | None]:
+        sample, folds, belongs = self.sample, self.folds, self.membership > NEGLIGIBLE
         if folds is None:
             rows = sample.rows_of(belongs)
-            weight = (membership * sample.copies)[sample.unit[rows]]
-            weight *= sample.weight[rows]
-            return cls(sample, membership, rows, weight)
+            return (
+                rows,
+                sample.by_row(self.unit_weights, belongs) * sample.weight[run_of(rows)],
+                None,
+            )
         kept = belongs[sample.unit[folds.rows]]
         rows = folds.rows[kept]
-        weight = folds.weight[kept] * membership[sample.unit[rows]]
-        fold = folds.fold[kept]
-        return cls(sample, membership, rows, weight, fold, folds.n_folds, folds.training)
+        return rows, folds.weight[kept] * self.membership[sample.unit[rows]], folds.fold[kept]
 
     @property
+    def rows(self) -> Indices:
+        return self._pieces[0]
+
+    @property
+    def weight(self) -> Floats:
+        return self._pieces[1]
+
+    @property
+    def fold(self) -> Indices | None:
+        return self._pieces[2]
+
+    @property
+    def n_folds(self) -> int:
+        return 1 if self.folds is None else self.folds.n_folds
+
+    @cached_property
     def size(self) -> float:
-        return float(self.weight.sum())
+        return float(np.sum(self.unit_weights * self.sample.unit_rows))
 
     @property
     def fold_sizes(self) -> Floats:
@@ -95,12 +116,16 @@ class Component:
         return sums_by(self.fold, self.weight, self.n_folds)
 
     def loss(self, coef: Floats) -> float:
+        if (blocks := self.sample.made_blocks) is not None:
+            return max(float(np.sum(self.unit_weights * evaluate(blocks, coef))), 0.0)
         if isinstance(self.sample, MarginalSample):
             belongs = self.membership > NEGLIGIBLE
-            weight = (self.membership * self.sample.copies)[belongs]
+            weight = self.unit_weights[belongs]
             return float(np.sum(weight * self.sample.unit_losses(coef, belongs)[belongs]))
         return sum(
-            float(np.sum(self.weight[part] * self.sample.row_losses(coef, self.rows[part])))
+            float(
+                np.einsum("i,i", self.weight[part], self.sample.row_losses(coef, self.rows[part]))
+            )
             for part in chunks(len(self.rows))
         )
 

@@ -10,6 +10,7 @@ from mixglm.compiling import compiled
 
 CHUNK = 8192  # rows handled at once: temporaries stay small and in the processor's cache
 _LARGE_CHUNK = 16000  # still under the size for which malloc maps fresh pages
+_RUN = 1024  # rows whose eta stays in the fastest cache while the columns pass
 _CONSTANT_SPREAD = 1e-13  # relative to the mean: what rounding alone can produce
 
 
@@ -108,24 +109,45 @@ def linear_predictor(matrix: Matrix, coef: Floats, rows: Indices) -> Floats:
 
 @compiled(fastmath=True)
 def _dense_product(columns: Floats, coef: Floats, rows: Indices) -> Floats:
-    eta = np.zeros(len(rows))
+    eta, used = np.zeros(len(rows)), np.flatnonzero(coef)
     start = 0
     while start < len(rows):
-        first, size = rows[start], consecutive(rows[start:])
-        into = eta[start : start + size]
-        for j in range(len(coef)):
-            column, factor = columns[j, first : first + size], coef[j]
-            if factor != 0:
-                for i in range(size):
-                    into[i] += column[i] * factor
+        first, size = rows[start], _consecutive(rows[start : start + _RUN])
+        into, run = eta[start : start + size], slice(first, first + size)
+        for at in range(0, len(used) - 3, 4):  # four columns for one pass over eta
+            a, b, c, d = used[at], used[at + 1], used[at + 2], used[at + 3]
+            xa, xb, xc, xd = columns[a, run], columns[b, run], columns[c, run], columns[d, run]
+            fa, fb, fc, fd = coef[a], coef[b], coef[c], coef[d]
+            for i in range(size):
+                into[i] += xa[i] * fa + xb[i] * fb + xc[i] * fc + xd[i] * fd
+        for j in used[len(used) // 4 * 4 :]:
+            column, factor = columns[j, run], coef[j]
+            for i in range(size):
+                into[i] += column[i] * factor
         start += size
     return eta
 
 
+def run_of(rows: Indices) -> Indices | slice:
+    """Return a slice in the place of rows that follow one another, as it copies nothing."""
+    return slice(rows[0], rows[-1] + 1) if is_run(rows) else rows
+
+
 @compiled
-def consecutive(rows: Indices) -> int:
+def is_run(rows: Indices) -> bool:
+    if not len(rows) or rows[-1] - rows[0] != len(rows) - 1:
+        return False
+    first, misplaced = rows[0], 0
+    for i in range(len(rows)):  # a loop with no way out vectorises
+        misplaced |= rows[i] - first - i
+    return not misplaced
+
+
+@compiled
+def _consecutive(rows: Indices) -> int:
     """Return how many of the first rows follow one another, so that a slice can serve."""
-    for i in range(len(rows)):
-        if rows[i] != rows[0] + i:
-            return i
+    if not is_run(rows):
+        for i in range(len(rows)):
+            if rows[i] != rows[0] + i:
+                return i
     return len(rows)

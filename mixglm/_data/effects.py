@@ -45,7 +45,7 @@ class Predicted:
         for part in chunks(len(self.y), is_dear=True):
             eta = self.eta[part] + shift if shift else self.eta[part]
             loss = family.loss(self.y[part], eta, self._exposure(part))
-            _add_by_unit(totals, self.unit[part], self.weight[part], loss)
+            add_by_unit(totals, self.unit[part], self.weight[part], loss)
         return totals
 
     def expand(self, family: Family, levels: Floats) -> Floats:
@@ -55,7 +55,7 @@ class Predicted:
             eta = self.eta[part] + levels[self.unit[part]] if is_shifted else self.eta[part]
             by_row = family.expand(self.y[part], eta, self._exposure(part))
             for total, values in zip(totals, by_row, strict=True):
-                _add_by_unit(total, self.unit[part], self.weight[part], values)
+                add_by_unit(total, self.unit[part], self.weight[part], values)
         return totals
 
     def _exposure(self, part: slice) -> Floats | None:
@@ -63,7 +63,7 @@ class Predicted:
 
 
 @compiled(fastmath=True)
-def _add_by_unit(totals: Floats, unit: Indices, weight: Floats, values: Floats) -> None:
+def add_by_unit(totals: Floats, unit: Indices, weight: Floats, values: Floats) -> None:
     start = 0
     while start < len(unit):
         stop = start + 1
@@ -156,9 +156,9 @@ class Curve:
         """Return the Gaussian curves with each tree's intercept integrated out."""
         shrink, totals = ratio / (1 + ratio * trees.size), np.zeros((3, len(self.at)))
         spent = scale**2 * np.log1p(ratio * trees.size) - shrink * trees.residual**2
-        _add_by_unit(totals[0], trees.unit, spent, np.full_like(spent, 0.5))
-        _add_by_unit(totals[1], trees.unit, shrink * trees.size, trees.residual)
-        _add_by_unit(totals[2], trees.unit, shrink * trees.size, trees.size)
+        add_by_unit(totals[0], trees.unit, spent, np.full_like(spent, 0.5))
+        add_by_unit(totals[1], trees.unit, shrink * trees.size, trees.residual)
+        add_by_unit(totals[2], trees.unit, shrink * trees.size, trees.size)
         return replace(
             self,
             loss=self.loss + totals[0],

@@ -144,8 +144,7 @@ class MarginalSample(Sample):
     @cached_property
     def _statistics(self) -> tuple[Floats, Sample | None]:
         """All that a Gaussian needs: plain blocks, and a row of means for each tree."""
-        everyone = np.ones(self.n_units, dtype=bool)
-        blocks = super().unit_blocks(np.zeros(self.n_terms), everyone)
+        blocks = self.origin_blocks
         if self.tree is None:
             return blocks, None
         is_first = np.diff(self.tree, prepend=-1) != 0

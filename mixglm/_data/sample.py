@@ -11,10 +11,11 @@ from scipy import sparse
 
 from mixglm._data.blocks import accumulate, block_size
 from mixglm._data.collinear import MAX_COLUMNS
-from mixglm._data.design import chunks, linear_predictor
-from mixglm._data.effects import Predicted
+from mixglm._data.design import chunks, linear_predictor, run_of
+from mixglm._data.effects import Predicted, add_by_unit
 from mixglm._families import Family
 from mixglm._typing import Floats, Indices, Mask, Matrix
+from mixglm.compiling import compiled
 
 # From a scale, shapes and a shift of the intercept, to each unit's log density.
 Profile = Callable[[float, Floats, float], Floats]
@@ -131,6 +132,20 @@ class Sample:
             total += float(np.sum(weight * self.family.constant(*self.responses(part))))
         return total
 
+    @property
+    def has_exact_blocks(self) -> bool:
+        return self.family.is_quadratic and not self.is_shaped
+
+    @cached_property
+    def origin_blocks(self) -> Floats:
+        """Each unit's block about zero, with no random effects; all that a Gaussian needs."""
+        return Sample.unit_blocks(self, np.zeros(self.n_terms), np.ones(self.n_units, dtype=bool))
+
+    @property
+    def made_blocks(self) -> Floats | None:
+        """The exact blocks, if an engine has found them affordable."""
+        return vars(self).get("origin_blocks") if self.has_exact_blocks else None
+
     @cached_property
     def rank(self) -> int:
         """The number of independent terms; taken as all of them where that is dear to check."""
@@ -140,13 +155,18 @@ class Sample:
         return int(np.sum(values > 1e-11 * values.max()))
 
     def responses(self, rows: Indices | slice) -> tuple[Floats, Floats | None]:
+        rows = rows if isinstance(rows, slice) else run_of(rows)
         return self.y[rows], None if self.exposure is None else self.exposure[rows]
 
     def rows_of(self, chosen: Mask) -> Indices:
         """Return the rows of the units in a mask."""
         if chosen.all():
             return np.arange(len(self.y))
-        return np.flatnonzero(np.repeat(chosen, self._lengths))
+        return _runs(self._starts[chosen], self._lengths[chosen])
+
+    def by_row(self, values: Floats, chosen: Mask) -> Floats:
+        """Return a unit's value for each of the chosen units' rows."""
+        return np.repeat(values[chosen], self._lengths[chosen])
 
     def eta(self, coef: Floats, rows: Indices) -> Floats:
         return self._with_offset(linear_predictor(self.matrix, coef, rows), rows)
@@ -168,12 +188,13 @@ class Sample:
         """Return the loss of each unit; only that of the chosen ones need be right."""
         if chosen is not None:
             return self.predicted(coef, chosen).losses(self.family)
-        losses = np.empty(len(self.y))
-        for part in chunks(len(losses), self.is_shaped):
+        losses = np.zeros(self.n_units)
+        for part in chunks(len(self.y), self.is_shaped):
             eta = self.eta(coef, np.arange(part.start, part.stop))
             y, exposure = self.responses(part)
-            np.multiply(self.family.loss(y, eta, exposure), self.weight[part], out=losses[part])
-        return np.add.reduceat(losses, self._starts)
+            by_row = self.family.loss(y, eta, exposure)
+            add_by_unit(losses, self.unit[part], self.weight[part], by_row)
+        return losses
 
     def unit_descents(self, coef: Floats, chosen: Mask) -> Floats:
         """Return minus the gradient of each chosen unit's loss."""
@@ -224,14 +245,15 @@ class Sample:
         blocks = np.zeros((self.n_units, block_size(self.n_terms)))
         pull, bend = np.zeros(self.n_units), np.zeros(self.n_units)
         for rows in self._batches(chosen):
-            _, _, descent, curvature = self._working(coef, rows, None)
-            pull += np.bincount(self.unit[rows], descent * self.weight[rows], self.n_units)
-            bend += np.bincount(self.unit[rows], curvature * self.weight[rows], self.n_units)
+            (_, _, descent, curvature), run = self._working(coef, rows, None), run_of(rows)
+            add_by_unit(pull, self.unit[run], self.weight[run], descent)
+            add_by_unit(bend, self.unit[run], self.weight[run], curvature)
         step = pull / ((self.family.scale / self.eta_unit) ** 2 + bend)
         levels = step if self.family.link == "identity" else np.sign(step) * np.log1p(np.abs(step))
         for rows in self._batches(chosen):
             expansion = self._working(coef, rows, levels)
-            accumulate(self.matrix.T, rows, self.unit[rows], self.weight[rows], *expansion, blocks)
+            run = run_of(rows)
+            accumulate(self.matrix.T, rows, self.unit[run], self.weight[run], *expansion, blocks)
         return blocks
 
     def _working(
@@ -249,7 +271,8 @@ class Sample:
         blocks = np.zeros((self.n_units, block_size(self.n_terms)))
         for rows in self._batches(chosen):
             expansion = self.expansion(coef, rows, levels)
-            accumulate(self.matrix.T, rows, self.unit[rows], self.weight[rows], *expansion, blocks)
+            run = run_of(rows)
+            accumulate(self.matrix.T, rows, self.unit[run], self.weight[run], *expansion, blocks)
         return blocks
 
     def _batches(self, chosen: Mask) -> list[Indices]:
@@ -267,6 +290,17 @@ class Sample:
         kept |= _picked(self, ["copies", "stands_for"], chosen)
         unit = (np.cumsum(chosen) - 1)[self.unit[rows]]
         return replace(self, matrix=matrix, unit=unit, cluster=None, **kept)
+
+
+@compiled
+def _runs(starts: Indices, lengths: Indices) -> Indices:
+    rows, at = np.empty(lengths.sum(), dtype=np.intp), 0
+    for unit in range(len(starts)):
+        run, first = rows[at : at + lengths[unit]], starts[unit]
+        for i in range(len(run)):
+            run[i] = first + i
+        at += len(run)
+    return rows
 
 
 def _picked(sample: Sample, names: list[str], index: np.ndarray) -> dict[str, Any]:

@@ -1,7 +1,5 @@
 """Choose the fastest EM whose memory stays in proportion to the design matrix."""
 
-import numpy as np
-
 from mixglm._data.blocks import block_size
 from mixglm._data.sample import Sample
 from mixglm._em.joint import block_em
@@ -19,7 +17,7 @@ _NEVER_MORE = 2**22
 
 def affordable_units(sample: Sample, n_terms: int, n_components: int) -> int:
     """Return how many units can have their blocks kept."""
-    sets = 1 if _has_exact_blocks(sample) else n_components
+    sets = 1 if sample.has_exact_blocks else n_components
     budget = max(len(sample.y) * n_terms, _ALWAYS_AFFORDABLE)
     return max(
         budget // (sets * block_size(n_terms)), min(_MIN_UNITS, _NEVER_MORE // block_size(n_terms))
@@ -28,10 +26,9 @@ def affordable_units(sample: Sample, n_terms: int, n_components: int) -> int:
 
 def block_engine(problem: Problem) -> BlockEM | ExpandingEM:
     sample = problem.sample
-    if not _has_exact_blocks(sample):
+    if not sample.has_exact_blocks:
         return ExpandingEM(problem)
-    everyone = np.ones(sample.n_units, dtype=bool)
-    return block_em(problem, sample.unit_blocks(np.zeros(sample.n_terms), everyone)[None])
+    return block_em(problem, sample.origin_blocks[None])
 
 
 def best_engine(problem: Problem, n_components: int) -> EM:
@@ -40,7 +37,3 @@ def best_engine(problem: Problem, n_components: int) -> EM:
     if fits and problem.newton.quadratic is GramQuadratic:
         return block_engine(problem)
     return ExtrapolatingEM(problem)
-
-
-def _has_exact_blocks(sample: Sample) -> bool:
-    return sample.family.is_quadratic and not sample.is_shaped

@@ -26,7 +26,9 @@ class JointEM(BlockEM):
 
     _PLAIN_ITER = 6
 
-    def _steps(self, start: Mixture, origin: Mixture, max_iter: int, tol: float) -> Progress:
+    def _steps(
+        self, start: Mixture, origin: Mixture, max_iter: int, tol: float, bar: float = -np.inf
+    ) -> Progress:
         is_tied = self.problem.shared is not None or self.problem.equal_scales
         previous, mixture = -np.inf, start
         for n_iter in range(1, max_iter + 1):

@@ -8,12 +8,14 @@ import numpy as np
 from mixglm._data.blocks import descents, drift, evaluate, monomials
 from mixglm._data.component import NEGLIGIBLE
 from mixglm._em.state import MIN_WEIGHT, Mixture, Problem, unit_log_densities
+from mixglm._families.elementary import exp, log1p
 from mixglm._solvers.active_set import solve_block
 from mixglm._typing import Floats
 from mixglm.compiling import compiled
 
 _NO_PRIOR = np.empty((0, 0))
 _LONGEST_JUMP = 30.0
+_VANISHED = -37.0  # the log of a ratio of posteriors that a sum cannot show
 
 
 class Progress(NamedTuple):
@@ -40,11 +42,20 @@ class BlockEM:
         self._fits_scale = problem.sample.family.has_scale and not keeps_scale
         self.problem = problem
         self.blocks = blocks
-        self._radius = radius
+        self._radius = np.inf if problem.sample.family.is_quadratic else radius
         self._votes = problem.votes
 
     def local(self, mixture: Mixture) -> "BlockEM":
         return self
+
+    def screen(self, start: Mixture, max_iter: int, tol: float, bar: float) -> Mixture:
+        """Take a few steps; give up once the rest, at the last one's pace, would miss the bar.
+
+        A longer screen is for starts that gather pace late, so it is never given up.
+        """
+        if max_iter >= self._PLAIN_ITER:
+            return self.run(start, max_iter, tol)
+        return self._steps(start, start, max_iter, tol, bar).mixture
 
     def run(self, start: Mixture, max_iter: int, tol: float) -> Mixture:
         """Run EM from a start's posteriors, extrapolating them once it has slowed down."""
@@ -63,7 +74,9 @@ class BlockEM:
                 now = landing if landing.objective > now.objective else now
         return now.mixture.finished(n_iter, now.mixture.converged and not now.is_held)
 
-    def _steps(self, start: Mixture, origin: Mixture, max_iter: int, tol: float) -> Progress:
+    def _steps(
+        self, start: Mixture, origin: Mixture, max_iter: int, tol: float, bar: float = -np.inf
+    ) -> Progress:
         """Take plain steps, within the radius about origin."""
         problem, sample = self.problem, self.problem.sample
         coef, scale, weights = start.coef.copy(), start.scale.copy(), start.weights.copy()
@@ -85,6 +98,7 @@ class BlockEM:
             membership,
             max_iter,
             tol,
+            bar - sample.constant,
         )
         total = log_likelihood + sample.constant
         fit = Mixture(
@@ -97,7 +111,7 @@ class BlockEM:
         sample = self.problem.sample
         if sample.family.link == "identity" and not sample.family.is_quadratic:
             return self._radius * origin.scale / sample.mean_exposure**0.5
-        return np.full(len(origin.scale), np.inf if sample.family.is_quadratic else self._radius)
+        return np.array([self._radius] * len(origin.scale))
 
     resume = run
 
@@ -143,6 +157,7 @@ def _iterate(
     membership: Floats,
     max_iter: int,
     tol: float,
+    bar: float,
 ) -> tuple[float, float, int, bool, bool]:
     """Update coef, scale, weights and membership in place; a min_scale of 0 keeps the scale.
 
@@ -170,16 +185,20 @@ def _iterate(
                         loss += block[at] * term
                     scale[k] = np.sqrt(max(2 * loss / size, min_scale**2))
             precision, log_scale, log_weight = scale[k] ** -2, np.log(scale[k]), np.log(weights[k])
-            for unit, loss in enumerate(evaluate(own, coef[k])):
-                if len(log_prior):
-                    log_weight = log_prior[k, unit]
-                membership[k, unit] = log_weight - loss * precision - unit_rows[unit] * log_scale
+            losses, joint = evaluate(own, coef[k]), membership[k]
+            for unit in range(len(losses)):
+                joint[unit] = -losses[unit] * precision - unit_rows[unit] * log_scale
+            for unit in range(len(losses)):
+                joint[unit] += log_prior[k, unit] if len(log_prior) else log_weight
             for j in range(coef.shape[1]):
                 if coef[k, j] != 0:
                     penalty += thresholds[k, j] * abs(coef[k, j]) * precision
         log_likelihood = _normalise(membership, copies)
         if abs(log_likelihood - penalty - previous) < tol + 1e-14 * abs(log_likelihood):
             return log_likelihood, penalty, iteration + 1, True, is_held
+        hope = (log_likelihood - penalty - previous) * (max_iter - iteration - 1)
+        if log_likelihood + hope < bar:
+            return log_likelihood, penalty, iteration + 1, False, is_held
         previous = log_likelihood - penalty
     return log_likelihood, penalty, max_iter, False, is_held
 
@@ -204,16 +223,32 @@ def pool(
 @compiled(error_model="numpy")  # a start that overflows must lose, not raise
 def _normalise(joint: Floats, copies: Floats) -> float:
     """Turn log joint densities into posteriors, in place, and return the log-likelihood."""
+    # Each loop does one thing, so that it vectorises.
+    n_components, n_units = joint.shape
+    largest, total = joint[0].copy(), np.zeros(n_units)
+    for k in range(1, n_components):
+        own = joint[k]
+        for unit in range(n_units):
+            largest[unit] = own[unit] if own[unit] > largest[unit] else largest[unit]
+    for k in range(n_components):
+        own = joint[k]
+        for unit in range(n_units):
+            own[unit] -= largest[unit]
+        for unit in range(n_units):
+            counts = own[unit] > _VANISHED
+            ratio = exp(own[unit] if counts else _VANISHED)
+            own[unit] = ratio if counts else 0.0
+        for unit in range(n_units):
+            total[unit] += own[unit]
+    for unit in range(n_units):
+        largest[unit] += log1p(total[unit] - 1)
+    for unit in range(n_units):
+        total[unit] = 1 / total[unit]
+    for k in range(n_components):
+        own = joint[k]
+        for unit in range(n_units):
+            own[unit] *= total[unit]
     log_likelihood = 0.0
-    for unit in range(joint.shape[1]):
-        largest, total = -np.inf, 0.0
-        for k in range(len(joint)):
-            largest = max(largest, joint[k, unit])
-        for k in range(len(joint)):
-            gap = joint[k, unit] - largest
-            joint[k, unit] = 1.0 if gap == 0 else np.exp(gap) if gap > -37 else 0.0
-            total += joint[k, unit]
-        for k in range(len(joint)):
-            joint[k, unit] /= total
-        log_likelihood += copies[unit] * (largest + np.log(total))
+    for unit in range(n_units):
+        log_likelihood += copies[unit] * (largest[unit] if total[unit] <= 1 else np.nan)
     return log_likelihood

@@ -87,8 +87,8 @@ class RowEM(ABC):
         """Return better coefficients, and their losses as far as those are quadratic."""
         coef, losses = mixture.coef.copy(), np.zeros(mixture.n_components)
         for k, membership in enumerate(mixture.membership):
-            component = Component.of(mixture.view(self.sample, k), membership)
-            if not len(component.rows):
+            component = Component(mixture.view(self.sample, k), membership)
+            if not component.size:
                 continue
             if max_steps > 1 and not self.sample.family.is_quadratic:
                 coef[k] = min(coef[k], component.flat(), key=component.loss)

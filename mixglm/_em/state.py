@@ -48,7 +48,7 @@ class Problem:
 
     def components(self, mixture: "Mixture", folds: Folds | None = None) -> list[Component]:
         return [
-            Component.of(mixture.view(self.sample, k), membership, folds)
+            Component(mixture.view(self.sample, k), membership, folds)
             for k, membership in enumerate(mixture.membership)
         ]
 
@@ -70,7 +70,7 @@ class Problem:
     def flat_start(self) -> "Mixture":
         """Return an unpenalised start with one component and no slopes."""
         sample, everyone = self.sample, np.ones((1, self.sample.n_units))
-        coef = Component.of(sample, everyone[0]).flat()[None]
+        coef = Component(sample, everyone[0]).flat()[None]
         law = np.full(1, sample.family.scale), np.array([list(sample.shape.values())])
         return Mixture(coef, *law, np.ones(1), everyone, np.zeros_like(coef))
 
@@ -134,8 +134,8 @@ class Mixture:
         ``sources`` says which component each new one takes its parameters from.
         """
         sources = np.arange(self.n_components) if sources is None else sources
-        coef, equal = self.coef[sources], np.full(len(sources), 1 / len(sources))
-        law = self.scale[sources], self.shape[sources]
+        coef, equal = self.coef.take(sources, 0), np.array([1 / len(sources)] * len(sources))
+        law = self.scale.take(sources), self.shape.take(sources, 0)
         return Mixture(coef, *law, equal, np.ascontiguousarray(membership), np.zeros(coef.shape))
 
     def without(self, left_out: Mask) -> "Mixture":

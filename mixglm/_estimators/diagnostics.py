@@ -84,7 +84,7 @@ def _component_faults(problem: Problem, mixture: Mixture) -> Iterator[str]:
                     f"its scale is held at min_scale={problem.min_scale:.3g}."
                 )
         elif (home == k).any():
-            yield from _boundary_faults(Component.of(sample, (home == k) * 1.0), mixture, k)
+            yield from _boundary_faults(Component(sample, (home == k) * 1.0), mixture, k)
     if sample.family.has_scale and is_degenerate(sample, mixture):
         yield "A component has too few rows for its coefficients and variance; ask for fewer."
 

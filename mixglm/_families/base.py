@@ -15,7 +15,7 @@ from mixglm._typing import Floats
 Expansion = tuple[Floats, Floats, Floats]
 
 # Trial steps can overshoot; beyond this bound a loss is merely huge, never infinite.
-_MAX_ETA = 200.0
+MAX_ETA = 200.0
 TINY_RATE = 1e-10
 
 
@@ -81,7 +81,7 @@ class Family(ABC):
 
 
 def bounded(eta: Floats) -> Floats:
-    return eta.clip(-_MAX_ETA, _MAX_ETA)
+    return eta.clip(-MAX_ETA, MAX_ETA)
 
 
 def times(values: Floats, exposure: Floats | None) -> Floats:

@@ -3,8 +3,10 @@
 import numpy as np
 from scipy.special import expit, gammaln, logit, ndtr, pdtr
 
-from mixglm._families.base import TINY_RATE, Expansion, Family, bounded, times
+from mixglm._families.base import MAX_ETA, TINY_RATE, Expansion, Family, bounded, times
+from mixglm._families.elementary import clipped, exp, log1p
 from mixglm._typing import Floats
+from mixglm.compiling import compiled
 
 
 class Gaussian(Family):
@@ -50,28 +52,23 @@ class Bernoulli(Family):
     is_discrete = True
 
     def loss(self, y: Floats, eta: Floats, exposure: Floats | None) -> Floats:
-        eta = bounded(eta)
-        hazard = np.log1p(np.exp(eta))
         if exposure is None:
-            return hazard - y * eta
-        hazard *= exposure
+            return _logit_loss(*_plain(y, eta))
+        hazard = _logit_loss(*_plain(np.zeros(len(eta)), eta)) * exposure
         events = np.flatnonzero(y > 0)
         hazard[events] = -np.log(-np.expm1(-hazard[events]))
         return hazard
 
     def expand(self, y: Floats, eta: Floats, exposure: Floats | None) -> Expansion:
-        eta = bounded(eta)
-        odds = np.exp(eta)
-        hazard, spared = np.log1p(odds), 1 / (1 + odds)
-        p = odds * spared
         if exposure is None:
-            return hazard - y * eta, y - p, p * spared
-        loss, descent, curvature = exposure * hazard, -exposure * p, exposure * p * spared
+            return _logit_expansion(*_plain(y, eta))
+        survived = _logit_expansion(*_plain(np.zeros(len(eta)), eta))
+        loss, descent, curvature = (exposure * each for each in survived)
         events = np.flatnonzero(y > 0)
-        risk = -np.expm1(-loss[events])
-        rise = exposure[events] * p[events] / risk
+        risk, spared = -np.expm1(-loss[events]), np.exp(-survived[0][events])
+        rise = -descent[events] / risk
         descent[events] = rise * np.exp(-loss[events])
-        curvature[events] = np.maximum(descent[events] * (rise - spared[events]), 0)
+        curvature[events] = np.maximum(descent[events] * (rise - spared), 0)
         loss[events] = -np.log(risk)
         return loss, descent, curvature
 
@@ -101,16 +98,14 @@ class Poisson(Family):
     is_discrete = has_constant_skew = True
 
     def loss(self, y: Floats, eta: Floats, exposure: Floats | None) -> Floats:
-        eta = bounded(eta)
-        return times(np.exp(eta), exposure) - y * eta
+        return _log_loss(*_plain(y, eta, np.ones(len(eta)) if exposure is None else exposure))
 
     def expand(self, y: Floats, eta: Floats, exposure: Floats | None) -> Expansion:
-        eta = bounded(eta)
-        mean = times(np.exp(eta), exposure)
-        return mean - y * eta, y - mean, mean
+        return _log_expansion(*_plain(y, eta, np.ones(len(eta)) if exposure is None else exposure))
 
     def constant(self, y: Floats, exposure: Floats | None) -> Floats:
-        constant = -gammaln(y + 1)
+        constant, counted = np.zeros(len(y)), np.flatnonzero(y != 0)
+        constant[counted] = -gammaln(y[counted] + 1)
         return constant if exposure is None else constant + y * np.log(exposure)
 
     def mean(self, eta: Floats, exposure: Floats | None) -> Floats:
@@ -124,3 +119,53 @@ class Poisson(Family):
 
     def rough_intercept(self, mean_y: float, mean_exposure: float) -> float:
         return float(np.log(max(mean_y, TINY_RATE) / mean_exposure))
+
+
+def _plain(*columns: Floats) -> list[Floats]:
+    """Return arrays of one length, and of the one type that the loops below are compiled for."""
+    arrays = [np.asarray(each, dtype=np.float64) for each in columns]
+    if len({each.shape for each in arrays}) > 1:
+        arrays = list(np.broadcast_arrays(*arrays))
+    return [each if each.flags.carray else each.copy() for each in arrays]
+
+
+@compiled(error_model="numpy")
+def _logit_loss(y: Floats, eta: Floats) -> Floats:
+    loss = np.empty(len(y))
+    for i in range(len(y)):
+        loss[i] = exp(clipped(eta[i], MAX_ETA))
+    for i in range(len(y)):  # one long chain a row would leave the processor waiting
+        loss[i] = log1p(loss[i]) - y[i] * clipped(eta[i], MAX_ETA)
+    return loss
+
+
+@compiled(error_model="numpy")
+def _logit_expansion(y: Floats, eta: Floats) -> Expansion:
+    loss, descent, curvature = np.empty(len(y)), np.empty(len(y)), np.empty(len(y))
+    for i in range(len(y)):
+        loss[i] = exp(clipped(eta[i], MAX_ETA))
+    for i in range(len(y)):
+        odds = loss[i]
+        spared = 1 / (1 + odds)
+        loss[i] = log1p(odds) - y[i] * clipped(eta[i], MAX_ETA)
+        descent[i], curvature[i] = y[i] - odds * spared, odds * spared * spared
+    return loss, descent, curvature
+
+
+@compiled(error_model="numpy")
+def _log_loss(y: Floats, eta: Floats, exposure: Floats) -> Floats:
+    loss = np.empty(len(y))
+    for i in range(len(y)):
+        within = clipped(eta[i], MAX_ETA)
+        loss[i] = exposure[i] * exp(within) - y[i] * within
+    return loss
+
+
+@compiled(error_model="numpy")
+def _log_expansion(y: Floats, eta: Floats, exposure: Floats) -> Expansion:
+    loss, descent, mean = np.empty(len(y)), np.empty(len(y)), np.empty(len(y))
+    for i in range(len(y)):
+        mean[i] = exposure[i] * exp(clipped(eta[i], MAX_ETA))
+    for i in range(len(y)):
+        loss[i], descent[i] = mean[i] - y[i] * clipped(eta[i], MAX_ETA), y[i] - mean[i]
+    return loss, descent, mean

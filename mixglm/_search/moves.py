@@ -88,7 +88,7 @@ def slivers(
 def divide(mixture: Mixture, k: int, share: Floats | Mask | float) -> Mixture:
     """Return a start in which a new component takes a share of each unit from component k."""
     sources = np.array([*range(mixture.n_components), k])
-    membership = mixture.membership[sources]
+    membership = mixture.membership.take(sources, 0)
     membership[-1] *= share
     membership[k] -= membership[-1]
     return mixture.restart(membership, sources)

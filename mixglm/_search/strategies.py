@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 from heapq import nlargest
 from itertools import chain
+from operator import itemgetter
 
 import numpy as np
 
@@ -136,7 +137,8 @@ class Search(Strategy):
         yield mixture
         for _ in range(1, largest):
             smaller, mixture = mixture, self._split(mixture, rng)
-            if self._deserves_care(mixture, smaller, smallest):
+            is_candidate = mixture.n_components >= smallest  # its polish mends the earlier steps
+            if self._deserves_care(mixture, smaller, smallest) and is_candidate:
                 mixture = self.polish(mixture, rng)
             yield mixture
 
@@ -237,9 +239,15 @@ class Search(Strategy):
         keep: int = _SHORTLIST,
         n_iter: int = _SCREEN_ITER,
     ) -> list[Mixture]:
-        screened = (local.run(start, n_iter, COARSE_TOL) for start in starts)
-        best = nlargest(keep, screened, key=self.merit)
-        finished = [local.run(each, _FULL_ITER, COARSE_TOL / 10) for each in best]
+        best: list[tuple[tuple[bool, float], Mixture]] = []
+        bar = -np.inf  # what a start has to beat, once there are enough sound ones
+        for start in starts:
+            fit = local.screen(start, n_iter, COARSE_TOL, bar)
+            if fit.log_likelihood > bar or bar == -np.inf:
+                best = nlargest(keep, [*best, (self.merit(fit), fit)], key=itemgetter(0))
+                is_sound, least = best[-1][0]
+                bar = least if is_sound and len(best) == keep else -np.inf
+        finished = [local.run(each, _FULL_ITER, COARSE_TOL / 10) for _, each in best]
         return sorted(finished, key=self.merit, reverse=True)
 
 

@@ -45,20 +45,23 @@ class Newton:
         coef, sample = np.where(np.isfinite(thresholds), start, 0.0), component.sample
         trusted = TRUSTED_DRIFT * sample.eta_unit
         noise = sample.noise / 10 * sample.family.scale**2 or -np.inf
-        for _ in range(max_steps):
-            local = self.expand(component, coef)
+        least, ahead = tol * sample.family.scale**2, None
+        for remaining in reversed(range(max_steps)):
+            local = ahead or self.expand(component, coef)
             target = local.solve(thresholds, ridge)
             if sample.family.is_quadratic or local.drift(target[None]) < trusted:
                 return target, local
             before = local.losses(coef[None])[0] + penalty(coef)
-            if before - local.losses(target[None])[0] - penalty(target) < noise:
+            if (promise := before - local.losses(target[None])[0] - penalty(target)) < noise:
                 return target, local
+            # Where another step will follow, its expansion also tells whether this one gains.
+            ahead = self.expand(component, target) if remaining and promise > least else None
             for _ in range(MAX_HALVINGS):
-                gain = before - component.loss(target) - penalty(target)
-                if gain >= 0:
+                loss = ahead.losses(target[None])[0] if ahead else component.loss(target)
+                if (gain := before - loss - penalty(target)) >= 0:
                     coef = target
                     break
-                target = (coef + target) / 2
-            if gain < tol * sample.family.scale**2:
+                target, ahead = (coef + target) / 2, None
+            if gain < least:
                 break
         return coef, local

@@ -67,6 +67,9 @@ class GramQuadratic(Quadratic):
 def _by_row(component: Component, anchor: Floats) -> tuple[Floats, Floats]:
     """Return the component's block, and that of each fold."""
     sample = component.sample
+    if sample.made_blocks is not None and component.folds is None:
+        block = np.einsum("u,ub->b", component.unit_weights, sample.made_blocks)
+        return block, block[None]
     folds = np.zeros((component.n_folds, block_size(sample.n_terms)))
     for part in chunks(len(component.rows)):
         rows = component.rows[part]
@@ -80,10 +83,11 @@ def _by_unit(component: Component, anchor: Floats) -> tuple[Floats, Floats]:
     """As `_by_row`. With random intercepts, a fold's loss is what it adds to that of the rest."""
     sample, belongs = component.sample, component.membership > NEGLIGIBLE
     law = sample.family.scale, np.array(list(sample.shape.values()))
+    training = () if component.folds is None else component.folds.training
     whole, *parts = (
         np.einsum(
             "u,ub->b", component.membership * sample.copies, each.unit_blocks(anchor, belongs)
         )
-        for each in [sample, *(part.at(*law) for part in component.training)]
+        for each in [sample, *(part.at(*law) for part in training)]
     )
     return whole, whole - np.array(parts or [0 * whole])

@@ -76,7 +76,7 @@ def test_cross_validation_equals_refitting_without_each_fold(quadratic):
     folds = Folds.deal(sample, 5, np.random.default_rng(0))
     assert_allclose(np.bincount(folds.rows, folds.weight), sample.weight)
 
-    local = quadratic(Component.of(sample, np.ones(18), folds), np.zeros(4), np.zeros(4))
+    local = quadratic(Component(sample, np.ones(18), folds), np.zeros(4), np.zeros(4))
     found, _ = _held_out(local, np.array([0.05 * weight.sum()]), np.r_[0.0, 1, 1, 1])
     X, y, expected = sample.matrix[folds.rows, 1:], sample.y[folds.rows], 0.0
     for fold in range(5):

@@ -81,7 +81,7 @@ def test_a_fold_costs_what_its_rows_add_to_the_likelihood_of_the_rest():
     folds = Folds.deal(sample, 3, np.random.default_rng(0))
     assert pd.Series(folds.fold).groupby(sample.tree[folds.rows]).nunique().max() == 1
     view = sample.at(0.8, np.array([0.5, 0.4]))
-    local = GramQuadratic(Component.of(view, np.ones(3), folds), np.zeros(4), np.zeros(4))
+    local = GramQuadratic(Component(view, np.ones(3), folds), np.zeros(4), np.zeros(4))
     inner = data.__class__(
         X=sample.matrix[:, 1:], y=sample.y, exposure=sample.exposure, tree=sample.tree
     )
