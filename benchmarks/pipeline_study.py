@@ -65,8 +65,7 @@ def search(n_tables: int = 20) -> None:
 
 
 def slopes(n_tables: int = 50) -> None:
-    settings = [{}, {"random_slopes": ["t"]}, {"random_slopes": ["t"], "equal_scales": True}]
-    for (name, means), params in product(CURVES.items(), settings):
+    for (name, means), params in product(CURVES.items(), [{}, {"random_slopes": ["t"]}]):
         model = GaussianMixtureRegressor(range(1, 6), formula="y ~ t | id", **params)
         fits = (model.fit(growth_curves(means, seed)) for seed in range(n_tables))
         chosen = dict(sorted(Counter(each.n_components_ for each in fits).items()))

@@ -55,6 +55,11 @@ class Selection:
     luck: float  # what the chosen one was charged beyond its criterion, for components of few rows
     rival: tuple[int, float]  # the number of components that BIC would choose, and its lead
 
+    def score(self, criterion: str) -> tuple[bool, float]:
+        """Return what ranks the chosen one against those of other selections; lower is better."""
+        row = self.table[self.table["selected"]].iloc[0]
+        return bool(row["degenerate"]), float(row[criterion] + self.luck)
+
 
 @dataclass(frozen=True)
 class Fitter:
@@ -151,9 +156,11 @@ class Fitter:
         candidate = Candidate(start, np.zeros(start.n_components), start.coef)
         if lasso is None:
             return replace(candidate, mixture=self.converge(start, tol))
-        for _ in range(1 if has_surplus else _TUNING_ROUNDS):
+        for n_rounds in range(1 if has_surplus else _TUNING_ROUNDS):
+            selected = candidate.mixture.coef != 0
             candidate, shift = self._penalise(candidate, lasso, [None] * (len(start.coef) + 1), tol)
-            if shift < 0.02:
+            is_same = n_rounds > 0 and np.array_equal(selected, candidate.mixture.coef != 0)
+            if is_same or shift < 0.02:
                 break
         return candidate
 
@@ -224,7 +231,8 @@ def scale_floor(problem: Problem) -> float:
     coef, _ = narrow.newton.minimise(part, zeros, zeros)
     residual = float(np.sqrt(2 * part.loss(coef) / part.size))
     gaps = np.diff(np.sort(sample.y))
-    rounding = float(np.median(gaps[gaps > 1e-9 * np.ptp(sample.y)])) / np.sqrt(12)
+    gaps = np.sort(gaps[gaps > 1e-9 * np.ptp(sample.y)])  # a sort is quicker than np.median
+    rounding = float(gaps[len(gaps) // 2] + gaps[(len(gaps) - 1) // 2]) / 2 / np.sqrt(12)
     return max(min(rounding, residual / 4), 1e-3 * residual, 1e-5 * spread)
 
 

@@ -1,5 +1,6 @@
 """Agreement between groupings, and ICL as a scikit-learn scorer."""
 
+from pkgutil import resolve_name
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -65,8 +66,8 @@ class _ICLScorer:
     def __repr__(self) -> str:
         return "icl_scorer"
 
-    def __reduce__(self) -> str:
-        return "icl_scorer"  # a stored search then names the scorer, and not its class
+    def __reduce__(self) -> tuple:
+        return resolve_name, ("mixglm.metrics:icl_scorer",)  # its public name, in a stored search
 
 
 icl_scorer = _ICLScorer()

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from mixglm._data.constraints import Constraints
 from mixglm._data.design import Scaling
-from mixglm._typing import Floats, Indices, Matrix
+from mixglm._typing import Floats, Indices, Mask, Matrix
 
 MAX_COLUMNS = 1000  # that are compared with one another
 # These are shares of a column's standard deviation.
@@ -31,9 +31,14 @@ def untangle(
         terms = np.r_[0, np.flatnonzero(distance > 1)[: min(MAX_COLUMNS, matrix.shape[0] - 2)]]
     columns = matrix if len(terms) == matrix.shape[1] else matrix[:, terms]
     columns = columns.toarray() if sparse.issparse(columns) else columns
-    n_rows = len(columns)
-    if np.linalg.eigvalsh(columns.T @ columns)[0] > n_rows * _TANGLED**2:
+    n_rows, gram = len(columns), columns.T @ columns
+    if np.linalg.eigvalsh(gram)[0] > n_rows * _TANGLED**2:
         return matrix, scaling, []
+    is_twin = np.zeros(matrix.shape[1], dtype=bool)
+    is_twin[terms] = _twins(columns, gram, constraints, terms)
+    if is_twin.any():  # the lasso would split one effect between the two, and BIC count it twice
+        matrix = matrix.multiply(~is_twin).tocsr() if sparse.issparse(matrix) else matrix * ~is_twin
+        return untangle(matrix, replace(scaling, factor=scaling.factor * ~is_twin[1:]), constraints)
 
     # A column may lean only on freer ones, whose coefficients then take up the difference.
     strictness = (constraints.penalised[terms], constraints.shared[terms], constraints.bound[terms])
@@ -51,6 +56,20 @@ def untangle(
     matrix[:, terms[used]] = mixed
     matrix = matrix.tocsr() if sparse.issparse(matrix) else matrix
     return matrix, replace(scaling, mixed=terms[used] - 1, mixing=mixing), unresolved
+
+
+def _twins(columns: Floats, gram: Floats, constraints: Constraints, terms: Indices) -> Mask:
+    """Return the penalised columns that repeat an earlier one under the same constraints."""
+    sizes, shared = np.sqrt(np.diag(gram)), constraints.shared[terms]
+    is_plain = (constraints.penalised & ~constraints.bound)[terms]
+    is_like = np.abs(gram) > (1 - 1e-9) * np.outer(sizes, sizes)
+    is_like &= np.outer(is_plain, is_plain) & (shared == shared[:, None])
+    is_twin = np.zeros(len(terms), dtype=bool)
+    for j in np.flatnonzero(np.tril(is_like, -1).any(axis=1)):
+        first = is_like[j].argmax()
+        gap = columns[:, j] - np.sign(gram[j, first]) * columns[:, first]
+        is_twin[j] = np.abs(gap).max() < _EXACT
+    return is_twin
 
 
 def _remainders(

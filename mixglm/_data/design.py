@@ -71,7 +71,7 @@ def standardise(
     matrix[:, 0] = 1.0
     centre, factor = np.empty((2, X.shape[1]))
     for j, column in enumerate(matrix.T[1:]):
-        column[:] = X[:, j][rows]
+        np.take(np.asarray(X[:, j], dtype=float), rows, out=column, mode="clip")  # unbuffered
         centre[j] = np.sum(share * column)
         column -= centre[j]
         factor[j] = _factor(centre[j], np.einsum("i,i,i", share, column, column))

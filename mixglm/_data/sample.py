@@ -186,14 +186,12 @@ class Sample:
 
     def unit_losses(self, coef: Floats, chosen: Mask | None = None) -> Floats:
         """Return the loss of each unit; only that of the chosen ones need be right."""
-        if chosen is not None:
-            return self.predicted(coef, chosen).losses(self.family)
         losses = np.zeros(self.n_units)
-        for part in chunks(len(self.y), self.is_shaped):
-            eta = self.eta(coef, np.arange(part.start, part.stop))
-            y, exposure = self.responses(part)
-            by_row = self.family.loss(y, eta, exposure)
-            add_by_unit(losses, self.unit[part], self.weight[part], by_row)
+        for rows in self._batches(np.ones(self.n_units, dtype=bool) if chosen is None else chosen):
+            run = run_of(rows)
+            y, exposure = self.responses(run)
+            by_row = self.family.loss(y, self.eta(coef, rows), exposure)
+            add_by_unit(losses, self.unit[run], self.weight[run], by_row)
         return losses
 
     def unit_descents(self, coef: Floats, chosen: Mask) -> Floats:

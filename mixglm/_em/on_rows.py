@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mixglm._data.blocks import block_size
+from mixglm._data.blocks import block_size, evaluate
 from mixglm._data.component import NEGLIGIBLE, Component
 from mixglm._em.joint import block_em
 from mixglm._em.on_blocks import BlockEM
@@ -60,10 +60,13 @@ class RowEM(ABC):
         losses = np.empty((mixture.n_components, self.sample.n_units))
         for k, coef in enumerate(mixture.coef):
             view = mixture.view(self.sample, k)
-            if within is None or view.unit_sizes @ within[k] > view.unit_sizes.sum() / 2:
-                losses[k] = view.unit_losses(coef)  # picking out rows would cost more than it saves
+            if within is None or within[k].all():
+                losses[k] = view.unit_losses(coef)
             else:
                 losses[k] = np.where(within[k], view.unit_losses(coef, within[k]), np.inf)
+        return self._with_losses(mixture, losses)
+
+    def _with_losses(self, mixture: Mixture, losses: Floats) -> Mixture:
         log_densities = unit_log_densities(self.sample, losses, mixture.scale)
         membership, by_unit = posteriors(log_densities, mixture.log_weights)
         total = float(np.sum(by_unit * self.sample.copies)) + self.sample.constant
@@ -128,7 +131,7 @@ class ExpandingEM(RowEM):
     """
 
     _INNER_ITER = 40
-    _OUT_OF_REACH = 1e-40  # a posterior that is not looked at again until the next start
+    _OUT_OF_REACH = 1e-20  # a posterior that is not looked at again until the next start
     _RADIUS = 1.0  # the most that a stride may move eta; it shrinks where the blocks mislead
 
     def local(self, mixture: Mixture) -> BlockEM:
@@ -139,10 +142,17 @@ class ExpandingEM(RowEM):
             blocks += mixture.view(self.sample, k).search_blocks(coef, home == k)
         return block_em(self.problem, blocks[None])
 
+    def resume(self, start: Mixture, max_iter: int, tol: float) -> Mixture:
+        """Run EM from parameters near those that its posteriors came from."""
+        return self._converge(replace(start, log_likelihood=-np.inf), max_iter, tol)
+
     def _strides(self, mixture: Mixture, tol: float) -> Iterator[Mixture]:
         radius = self._RADIUS
         while True:
             blocks, within = self._expand(mixture), mixture.membership > self._OUT_OF_REACH
+            if mixture.log_likelihood == -np.inf:  # the blocks hold it, which spares a pass
+                losses = np.array(list(map(evaluate, blocks, mixture.coef)))
+                mixture, within = self._with_losses(mixture, losses), within | (tol < COARSE_TOL)
             for _ in range(3):
                 near = block_em(self.problem, blocks, radius, keeps_scale=True)
                 leap = near.run(mixture, self._INNER_ITER, tol / 20)

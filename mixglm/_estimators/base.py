@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -32,7 +34,7 @@ from mixglm._estimators.settings import (
 )
 from mixglm._estimators.tables import TablesMixin
 from mixglm._estimators.training import Training
-from mixglm._fitting import Candidate, Fitter
+from mixglm._fitting import Candidate, Fitter, Selection
 from mixglm._typing import Floats
 
 
@@ -133,8 +135,7 @@ class BaseMixture(MixtureParameters, PredictionMixin, TablesMixin, PicklingMixin
     def _refit(
         self, rows: Rows, response: Floats, weight: Floats | None, restores: bool = True
     ) -> Refit:
-        params = self.get_params() | {"n_components": self.n_components_, "init": None}
-        training, fitter = self._prepare(rows, response, weight, params)
+        training, fitter = self._prepare(rows, response, weight, self._fitted_params)
         return Refit.of(self, training, fitter.problem, restores)
 
     def _fit_rows(self, rows: Rows, response: Floats, weight: Floats | None) -> list[Fault]:
@@ -146,10 +147,7 @@ class BaseMixture(MixtureParameters, PredictionMixin, TablesMixin, PicklingMixin
             self._fitted_with += [role] * bool(counts is not None and (counts != 1).any())
         self.solver_ = choose_solver(self.get_params(), rows.X)
         training, fitter = self._prepare(rows, response, weight, self.get_params())
-        with Progress(console=Console(stderr=True), disable=not self.verbose) as progress:
-            task = progress.add_task(type(self).__name__, total=2 * len(fitter.candidates))
-            selection = fitter.fit(self.n_jobs, lambda: progress.advance(task))
-            progress.update(task, completed=2 * len(fitter.candidates))
+        fitter, selection = self._select(fitter)
         self.selection_, self.dispersion_ = selection.table, selection.dispersion
         self._luck = selection.luck
 
@@ -176,6 +174,35 @@ class BaseMixture(MixtureParameters, PredictionMixin, TablesMixin, PicklingMixin
         self._unit_sizes, self._unit_copies = found.unit_rows * found.copies, found.copies
         self.labels_ = self.responsibilities_.argmax(axis=1)
         return faults
+
+    def _select(self, fitter: Fitter) -> tuple[Fitter, Selection]:
+        """Return the best fit, and the fitter that found it.
+
+        With random slopes, a covariance for each component costs so much that the criterion would
+        merge real groups. So one common covariance is tried too.
+        """
+        problem, candidates = fitter.problem, fitter.candidates
+        may_tie = problem.sample.ties_shapes and not problem.equal_scales and candidates != [1]
+        n_steps = 2 * len(candidates) * (1 + may_tie)
+        with Progress(console=Console(stderr=True), disable=not self.verbose) as progress:
+            task = progress.add_task(type(self).__name__, total=n_steps)
+            advance = partial(progress.advance, task)
+            found = [(fitter, fitter.fit(self.n_jobs, advance))]
+            if may_tie:
+                common = replace(problem, equal_scales=True)
+                tied = replace(fitter, problem=common, dispersion=found[0][1].dispersion)
+                found.append((tied, tied.fit(self.n_jobs, advance)))
+            progress.update(task, completed=n_steps)
+        fitter, selection = min(found, key=lambda each: each[1].score(fitter.criterion))
+        if problem.sample.ties_shapes:
+            self.equal_scales_ = fitter.problem.equal_scales
+        return fitter, selection
+
+    @property
+    def _fitted_params(self) -> dict[str, Any]:
+        """The parameters that fit the same form of model again."""
+        params = self.get_params() | {"n_components": self.n_components_, "init": None}
+        return params | {"equal_scales": getattr(self, "equal_scales_", params["equal_scales"])}
 
     def _keep(self, chosen: Candidate, training: Training) -> None:
         mixture, family = chosen.mixture, self._family

@@ -160,7 +160,7 @@ class FittedMixture:
                     f"Pass {role}, or fit with {role}_column."
                 )
         if self._layout.formula is not None:
-            y = self._layout.response(self._table(X, ()), y)
+            y = self._layout.response(self._table(X, ["response"]), y)
         return rows, self._read_response(y, rows)
 
     def _read_as_fitted(

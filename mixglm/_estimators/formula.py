@@ -49,7 +49,7 @@ class Design:
             )
         with _explained(text):
             check_formula(covariates)
-            used = Formula(f"I({response})").required_variables if response else set()
+            used = _variables(response)
             free = [name for name in table if name not in {*taken, species, *used}]
             parsed = Formula(covariates, _context={"__formulaic_variables_available__": free})
             if not isinstance(parsed, SimpleFormula) or "1" not in list(parsed):
@@ -63,6 +63,10 @@ class Design:
     @property
     def variables(self) -> set[str]:
         return set(self.spec.variables_by_source.get("data", ()))
+
+    @property
+    def response_variables(self) -> set[str]:
+        return _variables(self.response)
 
     @property
     def names(self) -> list[str]:
@@ -91,6 +95,10 @@ class Design:
         with _explained(self.text):
             spec = ModelSpec(Formula(f"I({self.response}) - 1"), na_action="ignore")
             return _evaluate(spec, table).to_numpy().ravel()
+
+
+def _variables(response: str | None) -> set[str]:
+    return set(Formula(f"I({response})").required_variables) if response else set()
 
 
 def _evaluate(spec: ModelSpec, table: pd.DataFrame) -> Any:

@@ -126,6 +126,8 @@ class Layout:
         if self.formula is None:  # other columns, or another order, are mistakes
             is_part = list(X) == [name for name in self.names if name in X]
             return X.reindex(columns=self.names) if is_part and needed <= set(X) else X
+        if "response" in roles:
+            needed |= self.formula.response_variables.intersection(self.names)
         if missing := sorted(needed.difference(X)):
             raise ValueError(f"X lacks the columns {missing}, which this call needs.")
         return X.reindex(columns=self.names)

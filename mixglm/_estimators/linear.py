@@ -31,8 +31,9 @@ class GaussianMixtureRegressor(Regressor):
         are what is clustered. Predictions are for a tree not yet seen.
     random_slopes : list of str or int, optional
         Covariates whose slopes differ from species to species, as in a model of growth curves.
-        Each species also gets its own intercept, and each component has a full covariance matrix
-        of these effects.
+        Each species also gets its own intercept, and these effects have a full covariance matrix.
+        It and the scale are common to the components, unless the criterion prefers one for each
+        and ``equal_scales`` is False.
 
     Attributes
     ----------
@@ -46,6 +47,8 @@ class GaussianMixtureRegressor(Regressor):
     random_cov_, random_names_ : ndarray of shape (K, 1 + r, 1 + r) and (1 + r,)
         With ``random_slopes``, the covariances of the species' intercepts and slopes, in the units
         of X and y, and their names. ``species_sd_`` and ``levels_`` then hold where X is zero.
+    equal_scales_ : bool
+        With ``random_slopes``, whether the components have one scale and one covariance.
     slopes_ : ndarray of shape (S, K, r)
         With ``random_slopes``, what each species adds to those slopes if it is in each component.
 

@@ -162,7 +162,8 @@ class Refit:
         have the information that these have on the estimate.
         """
         sample, information = self.problem.sample, self.information
-        repeats, weight = sample.repeats, sample.copies / sample.repeats
+        repeats: Any = sample.repeats
+        weight = sample.copies / repeats
         seen, left, degrees = np.empty((3, len(solved)))
         for i, direction in enumerate(solved):
             seen[i] = repeats @ (weight * (information.scores @ direction)) ** 2
@@ -208,8 +209,8 @@ class Refit:
             self.doubts.append(
                 f"Component {k} has too few units for its standard errors and intervals to hold."
             )
-        error = np.where(errors.degrees < 0.5, np.nan, errors.value)  # one unit shows no spread
-        spread, law = error * errors.stretch, student(np.maximum(errors.degrees, 0.5))
+        error = np.where(errors.degrees < 1.5, np.nan, errors.value)  # two units show no spread
+        spread, law = error * errors.stretch, student(np.maximum(errors.degrees, 1))
         reach = law.ppf(0.5 + level / 2) * spread
         table = table.assign(refit=refit, std_error=error, lower=refit - reach, upper=refit + reach)
         with np.errstate(divide="ignore", invalid="ignore"):  # one component has no logits to test

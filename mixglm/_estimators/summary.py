@@ -55,7 +55,8 @@ class MixtureSummary(str, Summary):
         tables = [each.table() for each in blocks]
         extra = "\n".join(textwrap.fill(each, _WIDTH, subsequent_indent="    ") for each in notes)
         summary = cls("\n\n".join([*(each.as_text() for each in tables), extra]).rstrip())
-        vars(summary).update(tables=tables, extra_txt=extra or None, _blocks=blocks, _notes=notes)
+        summary.tables, summary.extra_txt = tables, extra or None
+        summary._blocks, summary._notes = blocks, notes
         return summary
 
     def __init__(self, text: str) -> None:

@@ -96,7 +96,8 @@ class TablesMixin:
         arguments = inspect.signature(self.fit).bind(X, y, *given, **named)
         arguments.apply_defaults()
         roles = arguments.arguments
-        data = self._read_as_fitted(*map(roles.pop, ("X", "y", "sample_weight")), **roles)
+        first = [roles.pop(name) for name in ("X", "y", "sample_weight")]
+        data = self._read_as_fitted(*first, **roles)
         return MixtureSummary.of(self, _tabulate(self._refit(*data)))
 
     def _keep_for_summary(self, training: Training, problem: Problem) -> None:

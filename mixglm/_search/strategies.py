@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
+from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property
 from heapq import nlargest
@@ -62,7 +63,7 @@ class Strategy(ABC):
 
     @abstractmethod
     def grow(self, smallest: int, largest: int, rng: np.random.Generator) -> Iterator[Mixture]:
-        """Yield the best mixture found with 1, 2, ... components, up to the largest candidate."""
+        """Yield the best mixture found at each size; at least from the smallest to the largest."""
 
     @abstractmethod
     def restart(self, n_components: int, n_init: int, rng: np.random.Generator) -> Mixture:
@@ -133,12 +134,11 @@ class Search(Strategy):
         self._whiten = whitener(gram / gram[0, 0])
 
     def grow(self, smallest: int, largest: int, rng: np.random.Generator) -> Iterator[Mixture]:
-        mixture = self.pooled
+        mixture = self._straight_to(smallest, deepcopy(rng)) if smallest > 2 else self.pooled
         yield mixture
-        for _ in range(1, largest):
+        for _ in range(mixture.n_components, largest):
             smaller, mixture = mixture, self._split(mixture, rng)
-            is_candidate = mixture.n_components >= smallest  # its polish mends the earlier steps
-            if self._deserves_care(mixture, smaller, smallest) and is_candidate:
+            if self._deserves_care(mixture, smaller, smallest):
                 mixture = self.polish(mixture, rng)
             yield mixture
 
@@ -196,6 +196,18 @@ class Search(Strategy):
 
     def _split(self, mixture: Mixture, rng: np.random.Generator) -> Mixture:
         return max(self.proposals(mixture, rng), key=self.merit)
+
+    def _straight_to(self, n_components: int, rng: np.random.Generator) -> Mixture:
+        """Split without polishing on the way, if every split gains much; else return one component.
+
+        Clear groups are reached by any path. Among weak ones, each polish can change the end.
+        """
+        mixture = self.pooled
+        while mixture.n_components < n_components:
+            smaller, mixture = mixture, self._split(mixture, rng)
+            if self._has_weak_component(mixture, smaller):
+                return self.pooled
+        return self.polish(mixture, rng)
 
     def _local(self, mixture: Mixture) -> BlockEM:
         """Return EM on blocks about a mixture; making them takes two passes over the rows."""

@@ -135,8 +135,8 @@ def bootstrap(
         raise ValueError("With frequency, whole species are drawn: leave by as 'auto'.")
     data = _Data(rows, response, weight, _clusters(rows, by, by_species), by_species)
     seed, fit_seed = check_random_state(random_state).randint(2**31 - 1, size=2).tolist()
-    fixed = {"n_components": model.n_components_, "dispersion": model.dispersion_, "init": None}
-    blank = clone(model).set_params(**fixed, random_state=fit_seed, n_jobs=None, verbose=False)
+    fixed = {"dispersion": model.dispersion_, "random_state": fit_seed, "n_jobs": None}
+    blank = clone(model).set_params(**model._fitted_params | fixed | {"verbose": False})
     jobs = (
         delayed(_replicate)(blank, model._layout, data, found.membership, [seed, i])
         for i in range(n)

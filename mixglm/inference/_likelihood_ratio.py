@@ -107,7 +107,7 @@ def likelihood_ratio_test(
     rows, response, weight = read_data(model, X, y, species, exposure, sample_weight, **given)
     seed, fit_seed = check_random_state(random_state).randint(2**31 - 1, size=2).tolist()
     k = model.n_components_
-    params = model.get_params() | {"n_components": [k, k + 1], "init": None}
+    params = model._fitted_params | {"n_components": [k, k + 1]}
     params |= {"random_state": fit_seed, "dispersion": model.dispersion_}
     if weight is not None:  # each repeat of a row needs a response of its own
         refuse_rows(weight % 1 != 0, weight, "To be simulated, sample_weight must be whole numbers")

@@ -122,3 +122,34 @@ def test_the_bootstrap_keeps_the_constraints():
 def test_mistakes_are_named(params, message):
     with pytest.raises(ValueError, match=message):
         PoissonMixtureRegressor(2, **params).fit(*table("poisson", 4, 10))
+
+
+@pytest.mark.parametrize("name", ["gaussian", "bernoulli", "poisson"])
+def test_a_common_intercept_is_the_optimum_of_the_naive_likelihood(name):
+    rng, data = np.random.default_rng(0), simulate(name, n_species=40, rows=30)
+    data.X = rng.uniform(0, 3, (1200, 1))
+    data.y = draw(
+        name, 0.3 + data.X[:, 0] * np.where(data.species % 2, 0.6, -0.6), rng, data.exposure
+    )
+    rows = (data.X, data.y, data.species, data.exposure)
+    model = EVERY[name](2, shared=["intercept"], penalty=None, tol=1e-9).fit(*rows)
+    scales = getattr(model, "scale_", [])
+
+    def cost(point):
+        laws = [{"scale": each} for each in point[4:]] or [{}, {}]
+        prior = expit([point[3], -point[3]])
+        return -extended.log_likelihood(name, data, point[[[0, 1], [0, 2]]], laws, prior)
+
+    peer = minimize(cost, np.r_[0.3, -0.6, 0.6, 0, [0.7] * len(scales)])
+    assert model.log_likelihood_ == pytest.approx(-peer.fun, abs=1e-4)
+    assert model.intercept_[0] == model.intercept_[1] == pytest.approx(peer.x[0], abs=1e-3)
+    assert model.n_parameters_ == len(peer.x)
+    errors = np.sqrt(np.diag(np.linalg.inv(approx_hess(peer.x, cost))))
+    assert_allclose(coef_intervals(model, *rows).std_error, errors[[0, 1, 0, 2]], rtol=3e-3)
+    chosen = EVERY[name](range(1, 4), shared=["intercept"]).fit(*rows)
+    assert (chosen.n_components_, np.ptp(chosen.intercept_)) == (2, 0)
+
+
+def test_extra_zeros_leave_no_intercept_to_share():
+    with pytest.raises(ValueError, match="its own extra zeros"):
+        EVERY["zero_inflated_poisson"](1, shared=["intercept"]).fit(np.eye(4), [0, 1, 2, 3])

@@ -39,7 +39,8 @@ from tests.mixglm.helpers import SLOPES
 def test_one_component_has_the_errors_of_statsmodels_on_the_selected_terms(name, peer, part):
     data = simulate(name, groups=[2], n_species=10)
     X = data.X * [1, 5, 20] + [3, 0, -40]
-    table = coef_intervals(EVERY[name](1).fit(X, *data.given), X, *data.given, level=0.9)
+    model = EVERY[name](1).fit(X, *data.given)
+    table = coef_intervals(model, X, *data.given, level=0.9, refit="selected")
     assert table.term.tolist() == ["intercept", "x0", "x2"]
     expected = peer(data.y, sm.add_constant(X[:, [0, 2]]), exposure=data.exposure)
     expected = expected.fit(disp=0, method="bfgs", maxiter=999, gtol=1e-7)
@@ -163,6 +164,7 @@ def test_mistakes_are_named():
     given = (data.X, data.y, data.species)
     for call, message in [
         (lambda: coef_intervals(model, *given, level=95), "level must lie between"),
+        (lambda: coef_intervals(model, *given, refit="some"), "refit must be 'all' or"),
         (lambda: coef_intervals(model, *given[:2]), "fitted with species"),
         (lambda: coef_intervals(make_pipeline(model), *given), "pass its last step"),
         (lambda: bootstrap(model, *given, by="species"), "3 clusters are too few"),

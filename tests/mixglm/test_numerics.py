@@ -84,3 +84,15 @@ def test_cross_validation_equals_refitting_without_each_fold(quadratic):
         lasso = Lasso(alpha=0.05, tol=1e-12).fit(X[~out], y[~out], folds.weight[~out])
         expected += folds.weight[out] @ (y[out] - lasso.predict(X[out])) ** 2 / 2
     assert found[0] == pytest.approx(expected, rel=1e-7)
+
+
+@given(st.lists(st.floats(-200, 200), min_size=1, max_size=40))
+def test_the_vectorised_exp_and_log_are_those_of_numpy(values):
+    eta, zeros = np.array([*values, np.nan]), np.zeros(len(values) + 1)
+    counts, events = (ESTIMATORS[name]._family for name in ("poisson", "bernoulli"))
+    for law, expected in [
+        (counts, np.exp(eta)),
+        (events, [*np.logaddexp(0, values), np.nan]),
+    ]:
+        assert_allclose(law.loss(zeros, eta, None), expected, rtol=2e-15)
+        assert_allclose(law.expand(zeros, eta, None)[0], expected, rtol=2e-15)

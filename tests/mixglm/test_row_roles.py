@@ -172,9 +172,16 @@ def test_survey_weights_give_the_sandwich_errors_of_weighted_least_squares():
     X, weight = rng.normal(size=(300, 2)), rng.lognormal(size=300) * (np.arange(300) > 4)
     y = rng.normal(X[:, 0], 1 + X[:, 1] ** 2)
     model = GaussianMixtureRegressor(1, penalty=None).fit(X, y, survey_weight=weight)
-    peer = sm.WLS(y, sm.add_constant(X), weights=weight).fit(cov_type="HC0")
+    peer = sm.WLS(y[5:], sm.add_constant(X[5:]), weights=weight[5:]).fit(cov_type="HC0")
     table = coef_intervals(model, X, y, survey_weight=weight)
-    assert_allclose(table[["coef", "std_error"]], np.c_[peer.params, peer.bse], rtol=1e-4)
+    assert_allclose(table.coef, peer.params, rtol=1e-4)
+    # The sandwich, divided by the share of it that rows of equal variance would show.
+    design, pull = peer.model.exog, peer.model.pinv_wexog * np.sqrt(weight[5:])
+    expected = (
+        pull**2 @ np.sum((np.eye(295) - design @ pull) ** 2, axis=1) / np.sum(pull**2, axis=1)
+    )
+    assert (table.std_error > peer.bse).all()
+    assert_allclose(table.std_error, peer.bse / np.sqrt(expected), rtol=0.02)
     resampled = bootstrap(model, X, y, survey_weight=weight, n=60).coef_table()
     assert_allclose(resampled.std_error, peer.bse, rtol=0.3)
     with pytest.raises(ValueError, match="fitted with survey_weight"):

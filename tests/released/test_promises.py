@@ -25,6 +25,8 @@ BETTER_DEFAULTS = {
 
 def breaks(then, now):
     """Return the arguments by which a call that worked could now fail, or mean something else."""
+    # An argument may gain a default.
+    now = [each.partition("=")[0] if each.partition("=")[0] in then else each for each in now]
     positional = [[each for each in words if not each.startswith("*")] for words in (then, now)]
     moved = positional[0] != positional[1][: len(positional[0])]
     lost = [each for each in then if each not in now and each.lstrip("*") not in now]
@@ -37,6 +39,7 @@ def breaks(then, now):
     [
         ("a b=1 *c=2 *d=3", False),
         ("a b=1 c=2", False),
+        ("a=0 b=1 *c=2", False),
         ("a b=1", True),
         ("a d=0 b=1 *c=2", True),
         ("a b=1 *c=2 *d", True),
