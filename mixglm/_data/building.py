@@ -181,6 +181,8 @@ def _distinct_rows(
     if sparse.issparse(X):
         X = sparse.csr_matrix(X)
         repeats = repeats[(X[order[repeats]] != X[order[repeats - 1]]).getnnz(axis=1) == 0]
+    if not len(repeats):
+        return order, np.ones(len(order)) if weight is None else weight[order]
     first = np.delete(np.arange(len(order)), repeats)
     if weight is None:
         return order[first], np.diff(first, append=len(order)).astype(float)
@@ -207,13 +209,13 @@ def _keys(X: Matrix, y: Floats, weight: Floats | None, extras: Extras, kept: Any
         column = column[kept] - column[kept].min()
         if reach := column.max():
             column /= reach
-            variance = np.average(
-                (column - np.average(column, weights=weight)) ** 2, weights=weight
-            )
+            centred = column - np.average(column, weights=weight)
+            variance = np.average(np.square(centred, out=centred), weights=weight)
             if extras.unit is None and _falls_with(column, y[kept], weight):
                 column = -column  # the rows' order steers the search, so it must ignore signs
             # The last digits of a sum depend on the order of the rows.
-            keys += column * (mixer / (float(f"{variance:.9g}") ** 0.5 or 1.0))
+            column *= mixer / (float(f"{variance:.9g}") ** 0.5 or 1.0)
+            keys += column
     return keys
 
 

@@ -21,7 +21,23 @@ def chunks(n_rows: int, is_dear: bool = False) -> list[slice]:
 
 
 def sums_by(codes: Indices, values: Floats, n_codes: int = 0) -> Floats:
-    return np.asarray(np.bincount(codes, values, n_codes), dtype=float)
+    """As ``np.bincount``, but several times faster where equal codes follow one another."""
+    codes, values = np.asarray(codes, dtype=np.intp), np.asarray(values, dtype=np.float64)
+    if codes.shape != values.shape or codes.min(initial=0) < 0:
+        raise ValueError("Each value needs a code of zero or more.")
+    sums = np.zeros(max(n_codes, codes.max(initial=-1) + 1))
+    _add_runs(sums, np.require(codes, requirements="CW"), np.require(values, requirements="CW"))
+    return sums
+
+
+@compiled
+def _add_runs(sums: Floats, codes: Indices, values: Floats) -> None:
+    total = 0.0
+    for i in range(len(codes)):
+        total += values[i]
+        if i + 1 == len(codes) or codes[i + 1] != codes[i]:
+            sums[codes[i]] += total
+            total = 0.0
 
 
 @dataclass(frozen=True)
