@@ -60,7 +60,9 @@ nav:
       - From counts: grouping-counts.md
       - By regressions: grouping-regression.md
   - Mixtures for any data:
+      - pipelines.md
       - estimators.md
+      - inference.md
       - fitting.md
       - flexmix.md
   - Method and evidence:

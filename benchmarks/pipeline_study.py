@@ -15,6 +15,7 @@ from scipy.special import expit
 from sklearn.model_selection import GridSearchCV
 
 from mixglm import BernoulliMixtureClassifier, GaussianMixtureRegressor, PoissonMixtureRegressor
+from mixglm.metrics import fewest_components
 
 # The estimator, and the distance between the intercepts of its three groups.
 FAMILIES = {
@@ -59,9 +60,13 @@ def search(n_tables: int = 20) -> None:
     for family, order in product(FAMILIES, ["by unit", "by group", "shuffled"]):
         estimator = FAMILIES[family][0](species_column="id")
         grid = GridSearchCV(estimator, {"n_components": [1, 2, 3, 4, 5]})
-        fits = (grid.fit(*three_groups(family, order, seed)) for seed in range(n_tables))
-        chosen = Counter(each.best_params_["n_components"] for each in fits)
-        print(f"{family}, {order}: tables by K {dict(sorted(chosen.items()))}", flush=True)
+        tables = (three_groups(family, order, seed) for seed in range(n_tables))
+        results = [grid.fit(*each).cv_results_ for each in tables]
+        best = sorted(
+            Counter(1 + int(each["rank_test_score"].argmin()) for each in results).items()
+        )
+        fewest = sorted(Counter(1 + fewest_components(each) for each in results).items())
+        print(f"{family}, {order}: tables by K {dict(best)}; fewest {dict(fewest)}", flush=True)
 
 
 def slopes(n_tables: int = 50) -> None:

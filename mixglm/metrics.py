@@ -1,8 +1,11 @@
-"""Agreement between groupings, and ICL as a scikit-learn scorer."""
+"""Agreement between groupings, and aids to choosing the number of components in a search."""
 
+import re
+from collections.abc import Mapping
 from pkgutil import resolve_name
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.metrics.cluster import contingency_matrix
 from sklearn.pipeline import Pipeline
@@ -10,7 +13,7 @@ from sklearn.utils import check_consistent_length
 from sklearn.utils.metadata_routing import MetadataRequest
 from sklearn.utils.validation import check_is_fitted
 
-__all__ = ["i1_score", "i2_score", "icl_scorer"]
+__all__ = ["fewest_components", "i1_score", "i2_score", "icl_scorer"]
 
 
 def i1_score(labels_true: ArrayLike, labels_found: ArrayLike) -> float:
@@ -39,6 +42,37 @@ def i2_score(labels_true: ArrayLike, labels_found: ArrayLike) -> float:
         Each species' group. The names of the groups do not matter.
     """
     return i1_score(labels_found, labels_true)
+
+
+def fewest_components(cv_results: Mapping[str, Any]) -> int:
+    """Break a search's ties in favour of fewer components: pass it as ``refit``.
+
+    A surplus component costs almost nothing on held-out rows, so it often wins by chance. Here a
+    candidate ties with the best if it trails it by no more than one standard error of their
+    differences, fold by fold.
+
+    Parameters
+    ----------
+    cv_results : mapping
+        The ``cv_results_`` of a search with one score, over whole numbers of ``n_components``.
+
+    Returns
+    -------
+    int
+        The position of the best of the tied candidates that have the fewest components.
+    """
+    names = [name for name in cv_results if re.fullmatch(r"param_(.+__)?n_components", name)]
+    folds = [name for name in cv_results if re.fullmatch(r"split\d+_test_score", name)]
+    if len(names) != 1 or len(folds) < 2:
+        raise ValueError("The search needs one n_components, one score, and two folds or more.")
+    scores = np.array([cv_results[name] for name in folds])
+    means = scores.mean(axis=0)
+    sound = np.flatnonzero(np.isfinite(means))
+    if not len(sound):
+        raise ValueError("No candidate has a finite score in every fold.")
+    gaps = scores[:, [sound[means[sound].argmax()]]] - scores[:, sound]
+    tied = sound[gaps.mean(axis=0) <= gaps.std(axis=0, ddof=1) / np.sqrt(len(folds))]
+    return int(min(tied, key=lambda i: (cv_results[names[0]][i], -means[i])))
 
 
 class _ICLScorer:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -93,10 +94,9 @@ class RowEM(ABC):
             component = Component(mixture.view(self.sample, k), membership)
             if not component.size:
                 continue
-            if max_steps > 1 and not self.sample.family.is_quadratic:
-                coef[k] = min(coef[k], component.flat(), key=component.loss)
+            limits: Any = {"max_steps": max_steps, "tol": 1.0, "may_be_poor": max_steps > 1}
             coef[k], local = self.problem.newton.minimise(
-                component, coef[k], mixture.thresholds[k], max_steps=max_steps, tol=1.0
+                component, coef[k], mixture.thresholds[k], **limits
             )
             losses[k] = local.losses(coef[k : k + 1])[0]
         return coef, losses

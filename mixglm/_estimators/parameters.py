@@ -15,41 +15,19 @@ DEFAULT_CANDIDATES = tuple(range(1, 11))
 class MixtureParameters:
     """The parameters and the fitted attributes that all nine estimators have.
 
+    Most fits need only the first two groups:
+
+    - What the columns are: ``formula``, ``species_column``, ``exposure_column``,
+      ``offset_column``, ``survey_weight_column``, ``fold_column``.
+    - How many components: ``n_components``, ``criterion``, ``early_stopping``, ``dispersion``.
+    - Which covariates: ``penalty``, ``alpha``, ``n_folds``, ``unpenalized``.
+    - Constraints: ``shared``, ``equal_scales``, ``signs``, ``zeros``.
+    - How units differ: ``species_levels``, ``trait_columns``, ``trait_prior_sd``.
+    - The search: ``search``, ``n_init``, ``init``, ``weight_update``.
+    - Computing: ``solver``, ``max_iter``, ``tol``, ``random_state``, ``n_jobs``, ``verbose``.
+
     Parameters
     ----------
-    n_components : int or iterable of int, default=1 to 10
-        The number of components, or candidates to choose from.
-    criterion : {"icl", "icl_rows", "bic", "aic"}, default="icl"
-        Chooses among the candidates. ICL adds to BIC twice the entropy of the posteriors, with one
-        term a species ("icl") or one a row ("icl_rows").
-    early_stopping : bool or "auto", default="auto"
-        Give up the larger candidates once two in a row have gained nothing; ``selection_`` then has
-        no rows for them. "auto" does so without species, or with more than 1,000.
-    penalty : {"adaptive_lasso", "lasso", None}, default="adaptive_lasso"
-        Each component minimises half its mean deviance plus ``alpha * sum(w * abs(coef))``. The
-        adaptive lasso has ``w = 1 / abs(unpenalised coef)``, the lasso the column's standard
-        deviation. The intercept is free.
-    alpha : {"bic", "cv", "cv_1se"} or float, default="bic"
-        The penalty's strength, or the rule that tunes it for each component: BIC, the least
-        cross-validated loss, or the strongest penalty within one standard error of that.
-    n_folds : int, default=10
-        Number of folds. They are drawn once and stay fixed through the EM.
-    dispersion : float or "auto", default=1.0
-        Divides the log-likelihood in the criteria and in ``alpha="bic"``, as in quasi-likelihood.
-        Use "auto" when rows are repeated measures or counts are overdispersed, which otherwise buy
-        false components and covariates. It is estimated from the differences that remain between
-        the species of a component, so offer more components than you expect.
-    unpenalized : list of str or int, optional
-        Columns of X that the penalty leaves alone.
-    signs : mapping of str or int to {1, -1}, optional
-        Columns of X whose coefficients must be at least zero (1) or at most zero (-1).
-    shared : list of str or int, optional
-        Columns of X whose coefficients are the same in all the components.
-    equal_scales : bool, default=False
-        Give all the components one scale, in the families that have one.
-    zeros : mapping of int to list of str or int, optional
-        For some components, counted from 0, the columns whose coefficients are held at zero.
-        Those components keep their numbers, whatever their level.
     formula : str, optional
         The covariates in R's notation, as in ``"y ~ a * C(soil) + offset(log(t)) | id"``. The
         response, the offset and the species are optional. It is run as code, so it must come from
@@ -59,6 +37,42 @@ class MixtureParameters:
         reach every method through any scikit-learn meta-estimator.
     fold_column : str or int, optional
         A column of X, such as a tree or a plot, whose rows stay together in the folds.
+    n_components : int or iterable of int, default=1 to 10
+        The number of components, or candidates to choose from.
+    criterion : {"icl", "icl_rows", "bic", "aic"}, default="icl"
+        Chooses among the candidates. ICL adds to BIC twice the entropy of the posteriors, with one
+        term a species ("icl") or one a row ("icl_rows"). If BIC prefers more components by over
+        10, a warning says so.
+    early_stopping : bool or "auto", default="auto"
+        Give up the larger candidates once two in a row have gained nothing; ``selection_`` then has
+        no rows for them. "auto" does so without species, or with more than 1,000.
+    dispersion : float or "auto", default=1.0
+        Divides the log-likelihood in the criteria and in ``alpha="bic"``, as in quasi-likelihood.
+        Use "auto" when rows are repeated measures or counts are overdispersed, which otherwise buy
+        false components and covariates. It is estimated from the differences that remain between
+        the species of a component, so offer more components than you expect.
+    penalty : {"adaptive_lasso", "lasso", None}, default="adaptive_lasso"
+        Each component minimises half its mean deviance plus ``alpha * sum(w * abs(coef))``. The
+        adaptive lasso has ``w = 1 / abs(unpenalised coef)``, the lasso the column's standard
+        deviation. The intercept is free.
+    alpha : {"bic", "cv", "cv_1se"} or float, default="bic"
+        The penalty's strength, or the rule that tunes it for each component: BIC, the least
+        cross-validated loss, or the strongest penalty within one standard error of that.
+    n_folds : int, default=10
+        Number of folds. They are drawn once and stay fixed through the EM.
+    unpenalized : list of str or int, optional
+        Columns of X that the penalty leaves alone.
+    shared : list of str or int, optional
+        Columns of X whose coefficients are the same in all the components. "intercept" makes
+        them all meet where X is zero.
+    equal_scales : bool, default=False
+        Give all the components one scale, in the families that have one; with random slopes, one
+        covariance of those too.
+    signs : mapping of str or int to {1, -1}, optional
+        Columns of X whose coefficients must be at least zero (1) or at most zero (-1).
+    zeros : mapping of int to list of str or int, optional
+        For some components, counted from 0, the columns whose coefficients are held at zero.
+        Those components keep their numbers, whatever their level.
     species_levels : bool, default=False
         Give each species an intercept of its own, drawn from a normal law about its component's.
         Components then follow the response to the covariates rather than the level.

@@ -10,6 +10,7 @@ from mixglm._typing import Floats
 
 TRUSTED_DRIFT = 0.02  # a step this short in eta needs no check on the exact loss
 MAX_HALVINGS = 40
+_NEAR = 0.5  # a start whose first step moves eta less than this is not a poor one
 
 
 def l1_penalty(thresholds: Floats, coef: Floats) -> Floats:
@@ -36,8 +37,12 @@ class Newton:
         ridge: float = 0.0,
         max_steps: int = 30,
         tol: float = 1e-4,
+        may_be_poor: bool = False,
     ) -> tuple[Floats, Quadratic]:
-        """Return the penalised fit and the last expansion, stopping at a gain below tol."""
+        """Return the penalised fit and the last expansion, stopping at a gain below tol.
+
+        A start that may be poor gives way to one without slopes, if that fits better.
+        """
 
         def penalty(coef: Floats) -> float:
             return float(l1_penalty(thresholds, coef) + 0.5 * ridge * coef[1:] @ coef[1:])
@@ -51,6 +56,13 @@ class Newton:
             target = local.solve(thresholds, ridge)
             if sample.family.is_quadratic or local.drift(target[None]) < trusted:
                 return target, local
+            if may_be_poor and local.drift(target[None]) > _NEAR * sample.eta_unit:
+                better = min(coef, component.flat(), key=component.loss)
+                if better is not coef:
+                    return self.minimise(
+                        component, better, thresholds, max_steps=max_steps, tol=tol
+                    )
+            may_be_poor = False
             before = local.losses(coef[None])[0] + penalty(coef)
             if (promise := before - local.losses(target[None])[0] - penalty(target)) < noise:
                 return target, local

@@ -22,6 +22,7 @@ from mixglm import (
     PoissonMixtureRegressor,
 )
 from mixglm._estimators.pipelines import KEEP_COLUMNS, parted_by_class
+from mixglm.metrics import fewest_components
 from tests.mixglm.helpers import ESTIMATORS, draw, fit, naive_e_step, row_log_densities, simulate
 
 pytestmark = pytest.mark.filterwarnings("error::mixglm.MixtureWarning")
@@ -188,3 +189,12 @@ def test_a_formula_needs_no_y_and_a_call_only_the_columns_that_it_reads(table):
         model.score(table[0])
     plain = PoissonMixtureRegressor(2, species_column="id", exposure_column="t").fit(*table)
     assert_allclose(plain.predict_components(rows[["x", "t"]]), model.predict_components(rows))
+
+
+def test_ties_go_to_the_fewest_components():
+    # Against the best, K = 3 trails by 1 +- 1.15 and K = 2 by 2 +- 0.58.
+    scores = np.array([[0, np.nan, -1, -3, 0], [10, 20, 8, 9, 9], [20, 30, 17, 21, 18]])
+    results = {f"split{i}_test_score": each for i, each in enumerate(scores)}
+    assert fewest_components(results | {"param_mix__n_components": [4, 1, 2, 3, 5]}) == 3
+    with pytest.raises(ValueError, match="needs one n_components"):
+        fewest_components(results)
