@@ -45,7 +45,7 @@ class BaseMixture(MixtureParameters, PredictionMixin, TablesMixin, PicklingMixin
     """
 
     __metadata_request__fit: ClassVar = ROUTED | {"survey_weight": True, "frequency": True}
-    _effects: Floats
+    _effects: Any
     get_params: Callable[..., dict[str, Any]]
 
     def __sklearn_tags__(self) -> Any:
@@ -106,7 +106,7 @@ class BaseMixture(MixtureParameters, PredictionMixin, TablesMixin, PicklingMixin
         check_parameters(params)
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)  # a fit that fails must not pass for the one before
-        self._history = self._slopes = self._kept = self._errors = None
+        self._history = self._slopes = self._effects = self._kept = self._errors = None
         names_rows = any(params.get(f"{role}_column") is not None for role in LABELS)
         table = as_table(X, self, may_hold_text=names_rows or params["formula"] is not None)
         validate_data(self, table, skip_check_array=True)

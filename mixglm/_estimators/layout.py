@@ -13,7 +13,7 @@ from scipy import sparse
 
 from mixglm._estimators.diagnostics import Fault, MixtureWarning
 from mixglm._estimators.inputs import Column, as_list, check_role, refuse_rows
-from mixglm._estimators.pipelines import KEEP_COLUMNS, lost_names, scaler_behind, scaler_marks
+from mixglm._estimators.pipelines import KEEP_COLUMNS, lost_names, scaler_behind, scaler_mark
 from mixglm._estimators.rows import Rows
 from mixglm._typing import Indices, Matrix
 
@@ -185,7 +185,7 @@ class Layout:
         try:
             return check_role(values, n_rows, role)
         except ValueError as error:
-            if role in self.roles and role in _NUMBERS and scaler_marks(values):
+            if role in self.roles and role in _NUMBERS and scaler_mark(values):
                 raise ValueError(f"{error} The column seems scaled. {KEEP_COLUMNS}") from None
             raise
 

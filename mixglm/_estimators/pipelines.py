@@ -24,25 +24,24 @@ def lost_names(names: Sequence[str]) -> bool:
 
 
 def scaler_behind(values: Floats, covariates: Floats) -> str | None:
-    """Return the scaler whose exact mark is on a column, and on a covariate too if there is one.
+    """Return the scaler whose exact mark is on a column, and on the covariates too.
 
-    A column can have such a mark by design, as durations of at most one year do. A covariate
-    with the same mark rules that out; indicators have some of the marks anyway, and do not count.
+    A column can have such a mark by design, as durations of at most one year do. Only a standard
+    deviation of just 1 is proof by itself. Indicators have some marks anyway, and do not count.
     """
-    found = scaler_marks(values)
-    if not found:
+    if (found := scaler_mark(values)) is None:
         return None
-    varied = (each for each in covariates.T if len(np.unique(each)) > 2)
-    seconded = {"StandardScaler"} if len(np.unique(values)) > 2 else set()
-    seconded = seconded.union(*map(scaler_marks, varied))
-    return next((name for name in found if name in seconded), None)
+    if found == "StandardScaler" and len(np.unique(values)) > 2:
+        return found
+    marks = {scaler_mark(each) for each in covariates.T if len(np.unique(each)) > 2}
+    return found if marks == {found} else None
 
 
-def scaler_marks(column: Any) -> list[str]:
-    """Return the scalers of scikit-learn that could have made a column."""
+def scaler_mark(column: Any) -> str | None:
+    """Return the scaler of scikit-learn that could have made a column."""
     values = np.asarray(column)
     if values.dtype.kind != "f" or not np.isfinite(values).all() or np.ptp(values) == 0:
-        return []
+        return None
     low, high = values.min(), values.max()
     quartiles = np.quantile(values, [0.25, 0.5, 0.75])
     gaps = {
@@ -51,7 +50,7 @@ def scaler_marks(column: Any) -> list[str]:
         "MaxAbsScaler": [max(-low, high) - 1],
         "RobustScaler": [quartiles[1], quartiles[2] - quartiles[0] - 1],
     }
-    return [name for name, gap in gaps.items() if np.abs(gap).max() < 1e-6]
+    return next((name for name, gap in gaps.items() if np.abs(gap).max() < 1e-6), None)
 
 
 def responses_were_ranked() -> bool:

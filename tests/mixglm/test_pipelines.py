@@ -162,6 +162,13 @@ def test_an_offset_that_only_looks_scaled_is_left_in_peace(table, values):
     assert PoissonMixtureRegressor(1, offset_column="t").fit(X, table[1]).converged_
 
 
+def test_so_are_fractions_of_a_year_beside_scaled_covariates(table):
+    scale = as_frame(make_column_transformer((MinMaxScaler(), ["x"]), remainder="passthrough"))
+    X, model = table[0].assign(t=table[0].t.clip(0, 1.5) / 1.5), PoissonMixtureRegressor(2)
+    model.set_params(species_column="id", exposure_column="t")
+    assert make_pipeline(scale, model).fit(X, table[1])[-1].converged_
+
+
 def test_events_in_trials_are_cross_validated_or_refused_with_the_cure():
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"x": rng.normal(size=44), "n": rng.integers(100, 1000, 44)})
