@@ -69,7 +69,7 @@ def search(n_tables: int = 20) -> None:
         print(f"{family}, {order}: tables by K {dict(best)}; fewest {dict(fewest)}", flush=True)
 
 
-def slopes(n_tables: int = 50) -> None:
+def slopes(n_tables: int = 20) -> None:
     for (name, means), params in product(CURVES.items(), [{}, {"random_slopes": ["t"]}]):
         model = GaussianMixtureRegressor(range(1, 6), formula="y ~ t | id", **params)
         fits = (model.fit(growth_curves(means, seed)) for seed in range(n_tables))

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -94,9 +93,9 @@ class RowEM(ABC):
             component = Component(mixture.view(self.sample, k), membership)
             if not component.size:
                 continue
-            limits: Any = {"max_steps": max_steps, "tol": 1.0, "may_be_poor": max_steps > 1}
+            thresholds, is_first = mixture.thresholds[k], max_steps > 1
             coef[k], local = self.problem.newton.minimise(
-                component, coef[k], mixture.thresholds[k], **limits
+                component, coef[k], thresholds, max_steps=max_steps, tol=1.0, may_be_poor=is_first
             )
             losses[k] = local.losses(coef[k : k + 1])[0]
         return coef, losses

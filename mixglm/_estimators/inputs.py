@@ -74,16 +74,12 @@ def check_level(level: Any) -> None:
 
 def declared_levels(y: Any) -> list | None:
     """Return the levels of a categorical response in their declared order, if it has one."""
-    if type(y).__module__.startswith(("polars", "pyarrow")):
-        y = (
-            y
-            if hasattr(y, "columns")
-            else y.to_frame()
-            if hasattr(y, "to_frame")
-            else pa.table([y], ["y"])
-        )
-    elif isinstance(y, pd.Series | pd.Index | pd.Categorical):
-        y = pd.Series(y).to_frame()
+    if isinstance(y, pa.Array | pa.ChunkedArray):
+        y = pa.table([y], ["y"])
+    elif isinstance(y, pd.Categorical):
+        y = pd.DataFrame({"y": y})
+    elif hasattr(y, "to_frame"):  # a series of pandas or polars
+        y = y.to_frame()
     if not hasattr(y, "columns") or not len(y):
         return None
     dtype = as_table(y, None, may_hold_text=True).dtypes.iloc[0]
