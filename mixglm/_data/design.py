@@ -26,7 +26,11 @@ def sums_by(codes: Indices, values: Floats, n_codes: int = 0) -> Floats:
     if codes.shape != values.shape or codes.min(initial=0) < 0:
         raise ValueError("Each value needs a code of zero or more.")
     sums = np.zeros(max(n_codes, codes.max(initial=-1) + 1))
-    _add_runs(sums, np.require(codes, requirements="CW"), np.require(values, requirements="CW"))
+    _add_runs(
+        sums,
+        np.require(codes, requirements=["C", "W"]),
+        np.require(values, requirements=["C", "W"]),
+    )
     return sums
 
 
